@@ -10,7 +10,7 @@ from cellgauge import registers as r
 from cellgauge_hdl.build import Build
 from cellgauge_hdl.datapath import Datapath
 from cellgauge_hdl.host_access import Space
-from cellgauge_hdl.pipeline import stage
+from cellgauge_hdl.pipeline import capture, stage
 from cellgauge_hdl.port import Port
 from cellgauge_hdl.register_file import INDEX_BITS, RegisterFile
 
@@ -88,11 +88,12 @@ class Core(wiring.Component):
             Signal.like(signal, name_suffix="_held", reset_less=True)
             for signal in (port.address, port.write_data, port.write, port.strobes)
         )
-        whole_write = Signal(reset_less=True)
-        in_ram = self._decode(m, address, registers.window_entry.value, access)
+        whole_write, decoding = Signal(reset_less=True), Signal()
+        in_ram = self._decode(m, address, registers.window_entry.value, access, decoding)
         exists = (address[INDEX_BITS:] == 0) & registers.exists
-        is_register = stage(m, "is_register", exists & ~(write & registers.read_only))
-        register_word = stage(m, "register_word", registers.read_data, ~write | registers.retains)
+        is_register = capture(m, "is_register", exists & ~(write & registers.read_only), decoding)
+        old_word = Mux(~write | registers.retains, registers.read_data, 0)
+        register_word = capture(m, "register_word", old_word, decoding)
         m.d.comb += [
             registers.index.eq(address),
             registers.write_data.eq(word),
@@ -121,6 +122,7 @@ class Core(wiring.Component):
                 with m.If(port.valid):
                     m.next = "decode"
             with m.State("decode"):
+                m.d.comb += decoding.eq(1)
                 m.d.sync += whole_write.eq(write & strobes.all())
                 m.next = "act"
             with m.State("act"):
@@ -148,7 +150,9 @@ class Core(wiring.Component):
             with m.State("done"):
                 m.next = "free"
 
-    def _decode(self, m: Module, address: Signal, window_entry: Value, access: Any) -> Signal:
+    def _decode(
+        self, m: Module, address: Signal, window_entry: Value, access: Any, enable: Value
+    ) -> Signal:
         """Point `access` at the RAM word of `address` a clock later, and say if there is one."""
         build, in_ram, space_of, index_of = self.build, Const(0), 0, 0
         for region, space in SPACES.items():
@@ -163,8 +167,8 @@ class Core(wiring.Component):
             in_ram |= inside & exists
             space_of, index_of = Mux(inside, space, space_of), Mux(inside, index, index_of)
         m.d.comb += [
-            Value.cast(access.space).eq(stage(m, "space", space_of)),
-            access.index.eq(stage(m, "index", index_of)),
+            Value.cast(access.space).eq(capture(m, "space", space_of, enable)),
+            access.index.eq(capture(m, "index", index_of, enable)),
         ]
 
         cell, place = address[: (build.cells - 1).bit_length()], Cat(access.lane, access.slot)
@@ -176,7 +180,7 @@ class Core(wiring.Component):
                     slot, lane = divmod(number, build.lanes)
                     with m.Case(number):
                         m.d.sync += place.eq(slot << len(access.lane) | lane)
-        return stage(m, "in_ram", in_ram)
+        return capture(m, "in_ram", in_ram, enable)
 
 
 def _bytes_of(word: Value) -> list[Value]:

@@ -57,11 +57,10 @@ class Datapath(wiring.Component):
         # also keeps synthesis from merging the lanes' registers, so each has its own close by.
         for name in host.issue.signature.members:
             own, hosts = (Value.cast(getattr(x.issue, name)) for x in (sequencer, host))
-            host_only = name in ("host_index", "host_word")
-            issued = stage(m, name, hosts if host_only else Mux(self.frame.busy, own, hosts))
+            issued = stage(m, name, hosts if name == "host" else Mux(self.frame.busy, own, hosts))
             for number, lane in enumerate(lanes):
                 near = stage(m, f"{name}_{number}", issued, chosen[number])
-                m.d.comb += getattr(lane.issue, name).eq(near)
+                m.d.comb += Value.cast(getattr(lane.issue, name)).eq(near)
 
         # A block RAM has two ports, so two lanes share a copy of the table.
         for number in range(0, len(lanes), 2):
@@ -82,9 +81,9 @@ class Datapath(wiring.Component):
             sequencer.due.eq(any_lane("due")),
         ]
         early = delay_line(
-            m, "early", host.issue.answer_operand, OPERANDS + AROUND_LANES, reset=True
+            m, "early", host.issue.operands.answer, OPERANDS + AROUND_LANES, reset=True
         )
-        late = delay_line(m, "late", host.issue.answer_result, RESULT + AROUND_LANES, reset=True)
+        late = delay_line(m, "late", host.issue.writes.answer, RESULT + AROUND_LANES, reset=True)
         settling = Signal(range(LATENCY + 1), reset_less=True)
         with m.If(self.access.valid & self.access.write):
             m.d.sync += [settling.eq(LATENCY - 1), self.access.settled.eq(0)]

@@ -59,26 +59,26 @@ class HostAccess(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        access, issue, operation = self.access, self.issue, self.issue.operation
+        access, issue, operation = self.access, self.issue, self.issue.operands.operation
         in_state = BankC(self._build).state(access.index[:6], access.slot)
         setting = isa.SETTINGS.start | access.index[:6]
         looks_up = is_any(access.space, Space.WINDOW, Space.TABLE)
         m.d.comb += [
             operation.add_c.eq(access.write),
-            issue.read_a.eq(isa.ZERO),
-            issue.read_b.eq(isa.ZERO),
-            issue.read_c.eq(in_state),
-            issue.write_c.eq(in_state),
-            issue.slot.eq(access.slot),
-            issue.from_host.eq(access.write | looks_up),
-            issue.host_index.eq(access.index),
-            issue.host_word.eq(access.word),
-            issue.answer_operand.eq(access.valid & ~access.write & ~looks_up),
-            issue.answer_result.eq(access.valid & ~access.write & looks_up),
+            issue.reads.a.eq(isa.ZERO),
+            issue.reads.b.eq(isa.ZERO),
+            issue.reads.c.eq(in_state),
+            issue.writes.c.eq(in_state),
+            issue.operands.slot.eq(access.slot),
+            issue.operands.from_host.eq(access.write | looks_up),
+            issue.host.index.eq(access.index),
+            issue.host.word.eq(access.word),
+            issue.operands.answer.eq(access.valid & ~access.write & ~looks_up),
+            issue.writes.answer.eq(access.valid & ~access.write & looks_up),
         ]
         with m.Switch(access.space):
             with m.Case(Space.STATE):
-                m.d.comb += issue.writes_c.eq(access.write)
+                m.d.comb += issue.writes.to_c.eq(access.write)
             with m.Case(Space.WINDOW):
                 m.d.comb += operation.opcode.eq(Opcode.WINDOW)
                 with m.If(access.write):
@@ -86,8 +86,8 @@ class HostAccess(wiring.Component):
             with m.Case(Space.SETTING):
                 m.d.comb += [
                     operation.swap.eq(1),
-                    issue.read_a.eq(setting),
-                    issue.write_ab.eq(Mux(access.write, setting, isa.NOWHERE)),
+                    issue.reads.a.eq(setting),
+                    issue.writes.ab.eq(Mux(access.write, setting, isa.NOWHERE)),
                 ]
             with m.Case(Space.TABLE):
                 m.d.comb += operation.opcode.eq(Opcode.TABLE)

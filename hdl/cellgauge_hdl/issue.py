@@ -1,7 +1,7 @@
 """What the lanes are told each clock: an instruction with its addresses worked out."""
 
 from amaranth import Cat, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 
 from cellgauge.fixed.ops import STATE_WORDS, TABLE_WORDS
 from cellgauge_hdl.build import MAX_INTERLEAVE, Build
@@ -28,25 +28,25 @@ class BankC:
 
 
 def issue_signature(build: Build) -> wiring.Signature:
+    """The fields are grouped by the part of the pipeline that needs them, and travel together."""
     in_ab, in_c = range(BANK_WORDS), range(BankC(build).words)
-    shapes = {
+    reads = {"a": in_ab, "b": in_ab, "c": in_c}
+    operands = {
         "operation": Operation,
-        "read_a": in_ab,
-        "read_b": in_ab,
-        "read_c": in_c,
-        "write_ab": in_ab,
-        "write_c": in_c,
-        "writes_c": 1,
-        "slot": build.slot_bits,
         "thread": range(MAX_INTERLEAVE),
         "guarded": 1,  # the stage began with a GUARD
-        "writes_flags": 1,
-        "writes_due": 1,  # a negative result calls for the solve stage
-        # The host's accesses are instructions too.
-        "from_host": 1,  # operands a and c are the next two members
-        "host_index": range(TABLE_WORDS),
-        "host_word": 32,
-        "answer_operand": 1,  # the host reads operand c, which is there early
-        "answer_result": 1,
+        "from_host": 1,  # operands a and c are the members of `host`
+        "answer": 1,  # the host reads operand c, which is there early
+        "slot": build.slot_bits,
     }
-    return wiring.Signature({name: wiring.Out(shape) for name, shape in shapes.items()})
+    writes = {
+        "ab": in_ab,
+        "c": in_c,
+        "to_c": 1,
+        "flags": 1,  # the result is the cell's flags
+        "due": 1,  # a negative result calls for the solve stage
+        "answer": 1,  # the host reads the result
+    }
+    host = {"word": 32, "index": range(TABLE_WORDS)}
+    groups = {"reads": reads, "operands": operands, "writes": writes, "host": host}
+    return wiring.Signature({n: wiring.Out(data.StructLayout(g)) for n, g in groups.items()})

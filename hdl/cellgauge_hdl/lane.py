@@ -64,48 +64,47 @@ class Lane(wiring.Component):
 
         banks = [block_ram(m, f"bank_{x}", WORD, BANK_WORDS, self._bank) for x in "ab"]
         bank_c = DeepRam(m, "bank_c", WORD, BankC(self._build).words, self._build.split_ram)
-        from_a = stage(m, "from_a", read_ram(m, "read_a", banks[0], issue.read_a))
-        from_b = stage(m, "from_b", read_ram(m, "read_b", banks[1], issue.read_b))
-        from_c = bank_c.read(issue.read_c)
-        operation, from_host, index, word, thread, guarded = (
-            delayed(m, getattr(issue, name), BANKS)
-            for name in ("operation", "from_host", "host_index", "host_word", "thread", "guarded")
-        )
-        a = stage(m, "a", Mux(operation.swap, from_c, from_a) | Mux(from_host, index, 0))
+        from_a = stage(m, "from_a", read_ram(m, "read_a", banks[0], issue.reads.a))
+        from_b = stage(m, "from_b", read_ram(m, "read_b", banks[1], issue.reads.b))
+        from_c = bank_c.read(issue.reads.c)
+        given, host = (delayed(m, group, BANKS) for group in (issue.operands, issue.host))
+        swap, thread = given.operation.swap, given.thread
+        a = stage(m, "a", Mux(swap, from_c, from_a) | Mux(given.from_host, host.index, 0))
         b = stage(m, "b", from_b)
-        c = stage(m, "c", Mux(from_host, word, Mux(operation.swap, from_a, from_c))[:32])
+        c = stage(m, "c", Mux(given.from_host, host.word, Mux(swap, from_a, from_c))[:32])
 
         # An instruction takes effect if its lane is enabled and its cell has passed the guard.
         passed, own_bit = Signal(MAX_INTERLEAVE, reset_less=True), 1 << thread
-        with m.If(operation.opcode == Opcode.GUARD):
+        with m.If(given.operation.opcode == Opcode.GUARD):
             m.d.sync += passed.eq(Mux(from_c[-1], passed | own_bit, passed & ~own_bit))
-        allowed = ~guarded | passed.bit_select(thread, 1)
+        allowed = ~given.guarded | passed.bit_select(thread, 1)
         line = delay_line(m, "active", enable[BANKS] & allowed, RESULT - BANKS, reset=True)
         active = dict(enumerate(line, BANKS))
 
-        operation = stage(m, "operation_with_operands", operation)
+        operation = stage(m, "operation", given.operation)
         for unit in arithmetic, logic:
             m.d.comb += [unit.operation.eq(operation), unit.a.eq(a), unit.b.eq(b)]
         m.d.comb += [logic.c.eq(c), arithmetic.addend.eq(logic.result)]
-        slot = delayed(m, issue.slot, INDEX)
+        slot = delay_line(m, "slot", given.slot, INDEX - BANKS)[-1]
         self._connect_lookups(m, logic, operation.opcode, active[OPERANDS], slot)
 
-        def marked(name: str, clock: int) -> Any:
-            """A bit of the issue in that clock, if the instruction takes effect."""
-            return stage(m, name, active[clock - 1] & delayed(m, getattr(issue, name), clock - 1))
-
-        result, write_ab = arithmetic.result, delayed(m, issue.write_ab, RESULT)
+        result, writes = arithmetic.result, delay_line(m, "writes", issue.writes, RESULT)
+        takes_effect, marks = active[RESULT - 1], writes[RESULT - 1]
+        to_c, flags, due, late = (
+            stage(m, name, takes_effect & marks[name])
+            for name in ("to_c", "flags", "due", "answer")
+        )
         for bank in banks:
-            write_ram(m, bank, write_ab, result, active[RESULT])
-        bank_c.write(delayed(m, issue.write_c, RESULT), result, marked("writes_c", RESULT))
+            write_ram(m, bank, writes[RESULT].ab, result, active[RESULT])
+        bank_c.write(writes[RESULT].c, result, to_c)
 
-        answer = Mux(marked("answer_operand", OPERANDS), c, 0)
-        answer |= Mux(marked("answer_result", RESULT), result, 0)
+        early = stage(m, "early", active[BANKS] & given.answer)
+        answer = Mux(early, c.as_unsigned(), 0) | Mux(late, result.as_unsigned(), 0)
         m.d.comb += [
             self.answer.eq(stage(m, "answered", answer)),
             self.saturated.eq(stage(m, "clipped", arithmetic.saturated, active[RESULT])),
-            self.flags.eq(stage(m, "raised", result[:16], marked("writes_flags", RESULT))),
-            self.due.eq(stage(m, "called", result[-1], marked("writes_due", RESULT))),
+            self.flags.eq(stage(m, "raised", result[:16], flags)),
+            self.due.eq(stage(m, "called", result[-1], due)),
         ]
         return m
 

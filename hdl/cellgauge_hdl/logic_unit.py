@@ -7,7 +7,9 @@ from amaranth.lib.wiring import In, Out
 from cellgauge.fixed.ops import TABLE_WORDS, WINDOW_BITS
 from cellgauge_hdl.instruction import Opcode, Operation
 from cellgauge_hdl.multiply_add import WORD
-from cellgauge_hdl.pipeline import delay_line, is_any, stage
+from cellgauge_hdl.pipeline import capture, delay_line, is_any, stage
+
+SIGN_BITS = 2**32 - 2**WINDOW_BITS  # those that a negative window entry sets in a word
 
 
 class LogicUnit(wiring.Component):
@@ -52,15 +54,16 @@ class LogicUnit(wiring.Component):
         early = stage(m, "early", picked | addend | self._normaliser(m, op))
 
         table = stage(m, "table", self.table_word, op[2].opcode == Opcode.TABLE)
-        merged = delay_line(m, "merged", early | table | self.window_entry, 2)
+        entry = self.window_entry.as_unsigned() | Mux(self.window_entry[-1], SIGN_BITS, 0)
+        merged = delay_line(m, "merged", early[:32] | table[:32] | entry, 2)
         m.d.comb += self.result.eq(merged[-1])
         return m
 
     def _normaliser(self, m: Module, op: list) -> Value:
         """With the bits reversed, the highest set bit is the lowest, and a carry isolates it."""
         normalises = is_any(op[0].opcode, Opcode.NORM, Opcode.ROOT_NORM)
-        mirrored = stage(m, "mirrored", _mirror(self.a)[1:], normalises)
-        power = stage(m, "power", (mirrored & -mirrored)[:31])
+        mirrored = capture(m, "mirrored", self.a[30::-1], normalises)
+        power = stage(m, "power", (mirrored & -mirrored)[:31], stage(m, "normalises", normalises))
         root = (power | power >> 1)[::2]
         return Mux(op[2].opcode == Opcode.ROOT_NORM, root, power)
 
@@ -71,12 +74,3 @@ def _chooser(m: Module, name: str, opcode: Value, selected: Value, smaller: Valu
     if_smaller = stage(m, f"{name}_if_smaller", always | (opcode == Opcode.MIN))
     if_larger = stage(m, f"{name}_if_larger", always | (opcode == Opcode.MAX))
     return Mux(smaller, if_smaller, if_larger)
-
-
-def _mirror(word: Value) -> Value:
-    """`word[::-1]`, by swapping ever smaller halves: the same wires, and quicker to simulate."""
-    word = word.as_unsigned()
-    for width in 16, 8, 4, 2, 1:
-        low_halves = (2**32 - 1) // (2**width + 1)
-        word = (word & low_halves).shift_left(width)[:32] | word.shift_right(width) & low_halves
-    return word

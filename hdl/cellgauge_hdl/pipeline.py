@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from amaranth import Const, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 
 
@@ -17,8 +17,20 @@ def stage(m: Module, name: str, value: Any, keep: Any = 1) -> Any:
     return register
 
 
+def capture(m: Module, name: str, value: Any, enable: Any) -> Any:
+    """`value` as it last was while `enable` was high. Only then must a simulator work it out."""
+    register = Signal(value.shape(), name=name, reset_less=True)
+    with m.If(enable):
+        m.d.sync += register.eq(value)
+    return register
+
+
 def delay_line(m: Module, name: str, value: Any, clocks: int, reset: bool = False) -> list[Any]:
     """Entry n is `value` n clocks later."""
+    if len(Value.cast(value)) == 1:  # one shift register simulates faster than many bits
+        bits = Signal(clocks, name=name, reset_less=not reset)
+        m.d.sync += bits.eq(Cat(value, bits))
+        return [value, *bits]
     line = [value]
     for clock in range(1, clocks + 1):
         line.append(Signal(value.shape(), name=f"{name}_{clock}", reset_less=not reset))

@@ -11,14 +11,13 @@ from cellgauge.estimators.algorithm import SOLVE, START, STEP
 from cellgauge.registers import MAX_CELLS
 from cellgauge_hdl import instruction as isa
 from cellgauge_hdl.build import MAX_INTERLEAVE, Build
+from cellgauge_hdl.deep_ram import DeepRam
 from cellgauge_hdl.issue import BankC, issue_signature
-from cellgauge_hdl.pipeline import block_ram, choose, delay_line, read_ram, stage
+from cellgauge_hdl.pipeline import capture, choose, delay_line, stage
 from cellgauge_hdl.program import Program
 
 FETCH = 3  # clocks from the program counter to an instruction that logic may use
-DRAIN = (
-    FETCH + isa.LATENCY + isa.AROUND_LANES
-)  # until the last result is written, and `due` has arrived
+DRAIN = FETCH + isa.LATENCY + isa.AROUND_LANES  # until the last result, and `due`, have arrived
 
 Frame = wiring.Signature(
     {
@@ -59,7 +58,8 @@ class Sequencer(wiring.Component):
         m = Module()
         frame, addresses = self.frame, range(len(self._program.words))
         current_stage, solve_due, issuing = Signal(2), Signal(), Signal()
-        routine = self._look_up_routine(m, current_stage)
+        looking_up = Signal()
+        routine = self._look_up_routine(m, current_stage, looking_up)
 
         # Each state of the machine loads these before it needs them, so they have no reset.
         pc = Signal(addresses, reset_less=True)
@@ -83,6 +83,7 @@ class Sequencer(wiring.Component):
                 ]
                 m.next = "look up"
             with m.State("look up"):
+                m.d.comb += looking_up.eq(1)
                 m.d.sync += [group.eq(0), first.eq(frame.first), end.eq(frame.end), solve_due.eq(0)]
                 m.next = "seek"
             with m.State("seek"):
@@ -114,7 +115,7 @@ class Sequencer(wiring.Component):
         self._decode(m, pc, thread, group | thread, current_stage, routine.due_word)
         return m
 
-    def _look_up_routine(self, m: Module, current_stage: Signal) -> Any:
+    def _look_up_routine(self, m: Module, current_stage: Signal, enable: Signal) -> Any:
         addresses = range(len(self._program.words))
         layout = data.StructLayout(
             {
@@ -144,7 +145,7 @@ class Sequencer(wiring.Component):
         number = self.frame.algorithm[: max(routines).bit_length()]
         absent = routines[max(routines)]  # the core never starts such a frame
         choices = [choose(current_stage, routines.get(n, absent)) for n in range(2 ** len(number))]
-        return layout(stage(m, "routine", choose(number, choices)))
+        return layout(capture(m, "routine", choose(number, choices), enable))
 
     def _enable_lanes(self, m: Module, issuing: Any, thread: Any, first: Any, end: Any) -> None:
         lanes = self._build.lanes
@@ -160,11 +161,9 @@ class Sequencer(wiring.Component):
     def _decode(
         self, m: Module, pc: Any, thread: Any, slot: Any, current_stage: Any, due_word: Any
     ) -> None:
-        rom = block_ram(
-            m, "program", isa.Instruction.size, len(self._program.words), self._program.words
-        )
-        fetched = delay_line(m, "instruction", read_ram(m, "fetched", rom, pc), FETCH - 1)[-1]
-        instruction = isa.Instruction(fetched)
+        words, split = self._program.words, self._build.split_ram
+        rom = DeepRam(m, "program", isa.Instruction.size, len(words), split, words)
+        instruction = isa.Instruction(stage(m, "instruction", rom.read(pc)))
         thread = delay_line(m, "thread", thread, FETCH)[FETCH]
         slot = delay_line(m, "slot", slot, FETCH)[FETCH]
         bank_c = BankC(self._build)
@@ -177,18 +176,18 @@ class Sequencer(wiring.Component):
         from_state = bank_c.state(instruction.c[:6], slot)
         issue = self.issue
         m.d.comb += [
-            issue.operation.eq(instruction.operation),
-            issue.read_a.eq(own(instruction.a)),
-            issue.read_b.eq(own(instruction.b)),
-            issue.read_c.eq(
+            issue.operands.operation.eq(instruction.operation),
+            issue.reads.a.eq(own(instruction.a)),
+            issue.reads.b.eq(own(instruction.b)),
+            issue.reads.c.eq(
                 Mux(instruction.c[8], from_state, bank_c.temporary(instruction.c | thread))
             ),
-            issue.write_ab.eq(temporary),
-            issue.write_c.eq(Mux(to_state, bank_c.state(word, slot), bank_c.temporary(temporary))),
-            issue.writes_c.eq(to_state | (instruction.temporary != isa.NOWHERE)),
-            issue.slot.eq(slot),
-            issue.thread.eq(thread),
-            issue.guarded.eq(current_stage != STEP),
-            issue.writes_flags.eq(word == common.LAYOUT.word("flags")),
-            issue.writes_due.eq(to_state & (word == due_word)),
+            issue.writes.ab.eq(temporary),
+            issue.writes.c.eq(Mux(to_state, bank_c.state(word, slot), bank_c.temporary(temporary))),
+            issue.writes.to_c.eq(to_state | (instruction.temporary != isa.NOWHERE)),
+            issue.operands.slot.eq(slot),
+            issue.operands.thread.eq(thread),
+            issue.operands.guarded.eq(current_stage != STEP),
+            issue.writes.flags.eq(word == common.LAYOUT.word("flags")),
+            issue.writes.due.eq(to_state & (word == due_word)),
         ]

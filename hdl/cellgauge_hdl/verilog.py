@@ -30,4 +30,5 @@ def to_verilog(component: wiring.Component, name: str = "cellgauge") -> str:
     )
     if done.returncode:
         raise ToolError(f"Yosys could not write the Verilog:\n{done.stderr[-1000:]}")
-    return done.stdout
+    # Icarus takes any function whose name starts with $, even escaped, for a system function.
+    return done.stdout.replace("\\$procmux$", "\\procmux$")

@@ -106,6 +106,4 @@ def verilog(build: Build, bus: Bus, name: str = "cellgauge") -> str:
     ]
     for warning, reason in WAIVERS.items():
         lines += [f"// Waived: {reason}.", f"// verilator lint_off {warning}"]
-    # Icarus takes any function whose name starts with $, even escaped, for a system function.
-    modules = to_verilog(Block(build, bus), name).replace("\\$procmux$", "\\procmux$")
-    return "\n".join([*lines, modules, "// verilator lint_restore\n"])
+    return "\n".join([*lines, to_verilog(Block(build, bus), name), "// verilator lint_restore\n"])
