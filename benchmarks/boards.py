@@ -28,7 +28,7 @@ ROWS = {
     "ekf": "--board ulx3s-25f --cells 16 --algorithms ekf-family",
     "85f": "--board ulx3s-85f",
     "largest": "--board ulx3s-85f --cells 1024",
-    "icepi-zero": "--board icepi-zero --cells 16",
+    "icepi-zero": "--board icepi-zero",
     "de10-nano": "--board de10-nano",
 }
 

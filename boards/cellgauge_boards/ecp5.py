@@ -10,7 +10,7 @@ from typing import Any
 from cellgauge.driver.packets import BAUD
 from cellgauge.errors import ToolError
 from cellgauge.files import replacing
-from cellgauge_boards import tools
+from cellgauge_boards import floorplan, tools
 from cellgauge_boards.catalogue import Board
 from cellgauge_boards.clocking import choose_dividers
 from cellgauge_boards.report import BITSTREAM, WORK, Report, check_fit, describe
@@ -98,6 +98,8 @@ def synthesise(
     tools.run_yosys(SCRIPT, work)
     (work / "netlist.v").write_text(top.harness(clocks_per_bit) + (work / "top.v").read_text())
     (work / "top.v").unlink()
+    if platform.device.endswith("85F") and build.slots >= floorplan.DEEP_SLOTS:
+        floorplan.pin_ram(work / "top.json", build.lanes)
     return dividers.output_mhz
 
 

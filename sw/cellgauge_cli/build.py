@@ -20,10 +20,7 @@ def command(
     lanes: size.LanesOption = None,
     algorithms: size.AlgorithmsOption = "all",
     window: size.WindowOption = 64,
-    clock: Annotated[
-        float | None,
-        typer.Option(metavar="MHZ", help="The core's clock. Else 100, or 60 above 128 cells."),
-    ] = None,
+    clock: Annotated[float, typer.Option(metavar="MHZ", help="The core's clock.")] = 100,
     seed: Annotated[
         int, typer.Option(min=0, max=2**31 - 1, help="The placer's; another may meet timing.")
     ] = 1,
@@ -39,8 +36,6 @@ def command(
         print(step, file=sys.stderr, flush=True)
 
     chosen, build = find_board(board), size.parse_build(cells, lanes, algorithms, window)
-    if clock is None:  # a large build's RAM spans the die, and its wires are slow
-        clock = 100 if cells <= 128 else 60
     if chosen.loader_name:
         report = build_bitstream(chosen, build, output, clock, seed, baud, say)
     else:
