@@ -51,7 +51,7 @@ class Tuning(BaseModel):
 
     # robust
     wear_sigma: float = Field(
-        0.035, ge=0, le=0.12, description="share by which the capacity may differ from that given"
+        0.03, ge=0, le=0.12, description="share by which the capacity may differ from that given"
     )
     bleed_error_v: float = Field(
         0.3, ge=0, le=1, description="error of a reading taken while its cell bleeds"

@@ -56,10 +56,12 @@ def screen(
     them until they agree, so it cannot lock itself out. `waited_s` is how much of this step counts.
     """
     waited_s = waited_s or cell.dt_s
-    cell.trust_s = where(wild, (cell.trust_s - waited_s).clipped(SECOND), cell.patience_s)
-    overruled = where(wild, where(cell.trust_s < 0, 0, fault(Flag.INCONSISTENT)), 0)
+    trust_s = (cell.trust_s - waited_s).clipped(SECOND)
+    cell.trust_s = where(wild, trust_s, cell.patience_s)
     stuck = _is_stuck(cell, sample.voltage, overpotential)
-    cell.flags = sensor_flags(sample, where(stuck, fault(Flag.STUCK), overruled))
+    if_tame = sensor_flags(sample, where(stuck, fault(Flag.STUCK), 0))
+    if_wild = where(if_tame < 0, if_tame, where(trust_s < 0, 0, fault(Flag.INCONSISTENT)))
+    cell.flags = where(wild, if_wild, if_tame)
     return cell.flags >= 0
 
 

@@ -37,12 +37,12 @@ PRODUCTS = (Op.ROUND, Op.FLOOR, Op.WRAP)
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """One operation and its operands."""
+    """One operation and its operands. Printing those too would unfold the whole stage."""
 
     op: Op
-    a: "Node | None" = None
-    b: "Node | None" = None
-    c: "Node | None" = None
+    a: "Node | None" = field(default=None, repr=False)
+    b: "Node | None" = field(default=None, repr=False)
+    c: "Node | None" = field(default=None, repr=False)
     number: int = 0
     shift: int = 0
     subtract: bool = False

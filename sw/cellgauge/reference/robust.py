@@ -79,7 +79,7 @@ class Robust(Kalman):
     def check_current(self, reading: Reading, measured: Floats, r0: Floats) -> tuple[Floats, Mask]:
         """The current to use, and where it is the one that the voltage implies."""
         s, dt = self.state, reading.dt
-        implied = np.clip((reading.voltage - s["inner_voltage"]) / r0, -64, 64)
+        implied = (reading.voltage - s["inner_voltage"]) / r0
         error = (implied - measured) * r0
 
         witness = (reading.flags != Flag.MISSING) & (abs(error) < self.tuning.gate_v)
@@ -88,21 +88,22 @@ class Robust(Kalman):
         turned = back > least
         s["turning"] = np.where(turned | (back < 0), error, s["turning"])
         s["direction"] = np.where(turned, -s["direction"], s["direction"])
-        swings = s["swings"] + turned - dt / errors.SWING_S - (dt / errors.LONG_STEP_S) ** 2
+        swings = s["swings"] - dt / errors.SWING_S - (dt / errors.LONG_STEP_S) ** 2
         still = abs(reading.current - s["last_current"]) < errors.STILL_C
-        s["swings"] = still * np.clip(swings, 0, errors.MOST_SWINGS)
-        stuck = witness & (s["swings"] > errors.STUCK_SWINGS)
+        s["swings"] = still * np.clip(swings + turned, 0, errors.MOST_SWINGS)
+        stuck = witness & still & (swings > errors.STUCK_SWINGS)
 
-        leapt = (implied - measured) ** 2 > errors.SPIKE_C**2 + 8 * (
-            implied - s["last_current"]
-        ) ** 2
+        likely = implied - s["last_innovation"] / r0
+        leapt = (likely - measured) ** 2 > errors.SPIKE_C**2 + 8 * (likely - s["last_current"]) ** 2
         spike = leapt & (s["spike_credit_s"] >= 0) & s["voltage_works"].astype(bool)
         earned = np.minimum(s["spike_credit_s"] + dt * errors.SPIKE_SHARE, errors.SPIKE_S)
         s["spike_credit_s"] = np.where(spike, s["spike_credit_s"] - dt, earned)
         s["last_current"] = np.where(spike, s["last_current"], reading.current)
-        return np.where(spike | stuck, implied, measured), spike | stuck
+        return np.where(spike | stuck, np.clip(implied, -64, 64), measured), spike | stuck
 
-    def move(self, p: dict[str, Floats], i: Floats, dt: float) -> Floats:
+    def move(
+        self, p: dict[str, Floats], i: Floats, measured: Floats, suspect: Mask, dt: float
+    ) -> Floats:
         """Step the cell model, and return how fast SoC travels."""
         s = self.state
         stored = i * np.where(i > 0, self.cell.charge_efficiency, 1)
@@ -110,18 +111,22 @@ class Robust(Kalman):
         for n in "12":
             a = np.exp(-dt * p["rate" + n])
             s["v" + n] = a * s["v" + n] + (1 - a) * p["r" + n] * i
-        pace = np.maximum(abs(i) - errors.DEAD_BAND_C, 0) * s["charge_scale"]
-        a = np.exp(-self.cell.hysteresis_rate * pace * dt)
-        s["h"] = a * s["h"] + (1 - a) * p["hysteresis"] * np.sign(i)
+        dead_band = errors.DEAD_BAND_C + errors.DEAD_BAND_OF_OFFSET * s["P"][:, 1, 1]
+        pace = np.maximum(abs(measured) - dead_band, 0) * s["charge_scale"]
+        a = np.exp(-self.cell.hysteresis_rate * pace * dt * ~suspect)
+        s["h"] = a * s["h"] + (1 - a) * p["hysteresis"] * np.sign(measured)
         return pace
 
     def predict(
-        self, p: dict[str, Floats], i: Floats, pace: Floats, sensing: bool, span: Floats
+        self, p: dict[str, Floats], reading: Reading, i: Floats, pace: Floats, span: Floats
     ) -> None:
-        s = self.state
+        s, sensing = self.state, reading.string_current != 0
+        unseen = (reading.flags == Flag.MISSING) & (not sensing)
+        lag_sigma = errors.LAG_OF_HYSTERESIS * p["hysteresis"]
+        lag_sigma += errors.LAG_UNSEEN_C * unseen * p["r2"] / s["resistance_scale"]
         renewed = np.minimum(span * (pace / errors.BIAS_SOC + 1 / errors.BIAS_S), 1)
         swept = np.minimum(span * pace * self.cell.hysteresis_rate, 1)
-        faded = errors.LAG_OF_PAIR_RATE * np.minimum(span * p["rate2"], 1)
+        faded = np.minimum(span * p["rate2"], 1)
         faded = np.minimum(faded + errors.LAG_OF_HYSTERESIS_RATE * swept, 1)
         s["lag"], s["bias"] = s["lag"] * (1 - faded), s["bias"] * (1 - renewed)
 
@@ -135,57 +140,63 @@ class Robust(Kalman):
                 span / time_s * sigma**2
                 for sigma, time_s in zip(self.sigmas, WANDERS_S, strict=True)
             ),
-            (errors.LAG_OF_HYSTERESIS * p["hysteresis"]) ** 2 * faded * (2 - faded),
+            lag_sigma**2 * faded * (2 - faded),
             renewed * (2 - renewed),
         )
         self.propagate(a, q)
         own = np.arange(len(self.names))
         s["P"][:, own, own] = np.minimum(s["P"][:, own, own], LARGEST_SIGMAS**2)
 
+    def chord(self, soc: Floats) -> Floats:
+        reach = errors.SLOPE_SEGMENTS
+        middle = np.clip(self.segment(soc), reach, len(model.OCV_SOC) - 1 - reach)
+        rise = self.ocv_table[middle + reach] - self.ocv_table[middle - reach]
+        return np.minimum(rise / model.OCV_SOC[2 * reach], errors.STEEPEST_SLOPE)
+
     def step(self, reading: Reading) -> None:
         s, tuning = self.state, self.tuning
         p, sensing = self.circuit_at(s["soc"], reading), reading.string_current != 0
         measured = reading.current - sensing * s["offset"]
         i, suspect = self.check_current(reading, measured, p["r0"] * s["resistance"])
-        pace = self.move(p, i, reading.dt)
+        slope = self.chord(s["soc"])
+        pace = self.move(p, i, measured, suspect, reading.dt)
         waited = s["waiting_s"] + reading.dt
         span = waited * (waited >= errors.UPDATE_S)
         s["waiting_s"] = waited - span
-        self.predict(p, i, pace, sensing, span)
+        self.predict(p, reading, measured, pace, span)
 
-        ocv, reach = self.ocv(s["soc"])[0], errors.SLOPE_SEGMENTS
-        middle = np.clip(self.segment(s["soc"]), reach, len(model.OCV_SOC) - 1 - reach)
-        rise = self.ocv_table[middle + reach] - self.ocv_table[middle - reach]
-        slope = np.minimum(rise / model.OCV_SOC[2 * reach], errors.STEEPEST_SLOPE)
         amplitude = errors.BIAS_FLOOR_V + errors.BIAS_OF_RESIDUAL * p["residual"]
         amplitude += errors.BIAS_OF_MISFIT * s["misfit"]
         amplitude = np.minimum(amplitude, 0.5)
         ohmic = p["r0"] * i
         scalable = ohmic + s["v1"] + errors.SLOW_PAIR_SHARE * s["v2"]
         overpotential = ohmic + s["v1"] + s["v2"] + s["h"] + (s["resistance"] - 1) * scalable
-        modelled = ocv + overpotential + s["lag"] + amplitude * s["bias"]
+        modelled = self.ocv(s["soc"])[0] + overpotential + s["lag"] + amplitude * s["bias"]
         e = reading.voltage - modelled
         s["inner_voltage"] = modelled - s["resistance"] * ohmic
 
         gate = errors.JUMP_V**2 + (4 * amplitude + 2 * slope * s["soc_sigma"]) ** 2 + ohmic**2 / 2
-        wild = (e - s["last_innovation"]) ** 2 > np.minimum(gate, tuning.gate_v**2)
+        last = s["last_innovation"]
+        jump = e - np.clip(e, np.minimum(last, 0), np.maximum(last, 0))
+        wild = jump**2 > np.minimum(gate, tuning.gate_v**2)
         usable, lost = self.vet(reading, wild, overpotential, scalable)
         s["flags"], s["voltage_works"] = s["flags"] + Flag.CURRENT_SUSPECT * suspect, usable
-        s["last_innovation"] = np.where(usable, e, s["last_innovation"])
         s["soc_sigma"] = np.sqrt(np.minimum(s["P"][:, 0, 0] + errors.LEAST_SIGMA**2, 0.25))
 
         used = usable & ~suspect
+        s["last_innovation"] = np.where(used, e, last)
+        noise = (
+            tuning.voltage_accuracy_v**2
+            + reading.bleeding * tuning.bleed_error_v**2
+            + (errors.NOISE_OF_RESIDUAL * p["residual"]) ** 2
+            + (errors.NOISE_OF_FAST_PAIR * s["v1"]) ** 2
+            + errors.NOISE_OF_SURPRISE * s["surprise"]
+        )
         for name, value, time_s in (
             ("misfit", abs(e), errors.MISFIT_S),
             ("surprise", e**2, errors.SURPRISE_S),
         ):
             s[name] = s[name] + used * np.minimum(span / time_s, 1) * (value - s[name])
-        noise = (
-            tuning.voltage_accuracy_v**2
-            + reading.bleeding * tuning.bleed_error_v**2
-            + (errors.NOISE_OF_RESIDUAL * p["residual"]) ** 2
-            + errors.NOISE_OF_SURPRISE * s["surprise"]
-        )
         c = columns(slope, -(p["r0"] + p["r1"]) * sensing, 0, scalable, 1, amplitude)
         self.correct(c, e, noise, used * np.minimum(span / errors.CORRELATION_S, 1))
         s["offset"], s["bias"] = np.clip(s["offset"], -0.25, 0.25), np.clip(s["bias"], -8, 8)

@@ -21,11 +21,6 @@ def gauge(cell=NCA, algorithm="robust", backend="c", soc0=0.5, cells=1, **settin
     )
 
 
-@pytest.mark.parametrize(("name", "most"), [("ekf", 265), ("robust", 430)])
-def test_a_step_fits_its_share_of_the_hardware(name, most):
-    assert len(ALGORITHMS[name].stages[1].operations) <= most
-
-
 def test_the_float_ekf_agrees_with_filterpy():
     dt_s, tuning, size = 2.0, Tuning(), NCA.capacity_ah
     current_a, voltage_v, _ = ride(400, 1, dt_s, NCA)

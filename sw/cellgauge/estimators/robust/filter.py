@@ -8,7 +8,8 @@
     m: the model's lasting error, of variance 1, which only a change of SoC renews
 
 v1, v2 and h run open loop. A and R grow with the cell file's residual at this SoC and temperature,
-and with the innovations, so a model that fits badly is trusted less and sigma says so.
+and with the innovations, so a model that fits badly is trusted less and sigma says so. R also grows
+with v1, so a rest counts for more than a load.
 """
 
 from dataclasses import dataclass
@@ -58,36 +59,37 @@ NOT_ZERO = Format(2**-19)  # a square in which the least current shows
 class Motion:
     """What flowed in one step."""
 
-    current: Value
-    load: Value  # the current, times the cell's resistance scale
-    pace: Value  # of SoC, either way, beyond the dead band
-    suspect: Condition  # the current is the voltage's
+    measured: Value  # the sensor's current, less its offset
+    pace: Value  # of SoC at that current, either way, beyond the dead band
+    load: Value  # the current that is believed, times the cell's resistance scale
+    suspect: Condition  # that is the voltage's current, not the sensor's
     idle: Condition  # the current reading is exactly zero, which no sensor with an offset gives
+    unseen: Condition  # nor is there a voltage: a gap in the log, in which anything may have flowed
 
 
 def move(cell: Scope, sample: Sample, circuit: Circuit) -> Motion:
-    """Step the cell model."""
+    """Step the cell model. The hysteresis holds while the current is suspect."""
     scale = (cell.resistance_scale * cell.resistance).clipped(cell.resistance_scale.format)
     idle = (-cell.current * cell.current).clipped(NOT_ZERO) >= 0
     measured = (sample.current - where(idle, 0, cell.offset)).clipped(C_RATE)
     r0 = (circuit["r0"] * scale).clipped(RESISTANCE)
     current, suspect = current_check.check(cell, sample, measured, r0)
 
-    stored = (current - cell.charge_loss * maximum(current, 0)).to(C_RATE)
-    counted = common.count_charge(cell, (stored * cell.gain).clipped(C_RATE))
-    cell.soc = ocv.bounded((cell.soc + counted).clipped(SOC))
+    charging_gain = (cell.gain - cell.charge_loss * cell.gain).to(cell.gain.format)
+    stored = (current * where(current < 0, cell.gain, charging_gain)).clipped(C_RATE)
+    cell.soc = ocv.bounded((cell.soc + common.count_charge(cell, stored)).clipped(SOC))
     load = (current * cell.resistance_scale).clipped(C_RATE)
     for number in 1, 2:
         core.charge_pair(cell, circuit, number, load)
 
-    size = maximum(current, (-current).clipped(C_RATE))
-    pace = (maximum((size - errors.DEAD_BAND_C).to(C_RATE), 0) * cell.charge_scale).clipped(
-        SOC_RATE
-    )
-    sweep = (cell.hysteresis_rate * pace).to(Format(512))
+    size = maximum(measured, (-measured).clipped(C_RATE))
+    dead_band = (errors.DEAD_BAND_C + errors.DEAD_BAND_OF_OFFSET * cell.p_offset_offset).to(C_RATE)
+    beyond = maximum((size - dead_band).to(C_RATE), 0)
+    pace = (beyond * cell.charge_scale).clipped(SOC_RATE)
+    share = relaxation((cell.hysteresis_rate * pace).to(Format(512)) * cell.dt_s, 3)
     limit = circuit["hysteresis"]
-    core.follow(cell, "h", where(current < 0, -limit, limit), relaxation(sweep * cell.dt_s, 3))
-    return Motion(current, load, pace, suspect, idle)
+    core.follow(cell, "h", where(measured < 0, -limit, limit), where(suspect, 0, share))
+    return Motion(measured, pace, load, suspect, idle, idle & ~sample.present)
 
 
 def predict(
@@ -96,7 +98,7 @@ def predict(
     """Step the errors and their covariance across `span_s`, at the present load."""
     known = covariance["soc", "soc"] < errors.WIDEST_SIGMA**2
     soc_per_c = (span_s * where(known, cell.charge_scale, 0)).clipped(PART)
-    by_gain = (soc_per_c * motion.current).clipped(PART)
+    by_gain = (soc_per_c * motion.measured).clipped(PART)
     covariance.couple("soc", {"offset": -where(motion.idle, 0, soc_per_c), "gain": by_gain})
 
     wander = span_s.scaled(1 / errors.WANDER_S)
@@ -113,10 +115,12 @@ def predict(
 
     swept = (travel * cell.hysteresis_rate).clipped(PART)
     settled = (span_s * circuit["rate2"]).clipped(PART)
-    faded = errors.LAG_OF_PAIR_RATE * settled + errors.LAG_OF_HYSTERESIS_RATE * swept
-    faded = faded.clipped(PART)
+    faded = (settled + errors.LAG_OF_HYSTERESIS_RATE * swept).clipped(PART)
     cell.lag -= faded * cell.lag
-    sigma = (errors.LAG_OF_HYSTERESIS * circuit["hysteresis"]).to(VOLT)
+    unseen = where(motion.unseen, circuit["r2"], 0)
+    sigma = (
+        errors.LAG_OF_HYSTERESIS * circuit["hysteresis"] + errors.LAG_UNSEEN_C * unseen
+    ).clipped(VOLT)
     covariance.relax("lag", faded, sigma * sigma)
 
 
@@ -133,87 +137,102 @@ class Comparison:
     slope: Value
 
 
-def chord(cell: Scope, segment: Value) -> Value:
+def chord(cell: Scope) -> Value:
     """The OCV's slope over a wide span. Its small ripples are not where the table puts them."""
     reach = errors.SLOPE_SEGMENTS
-    middle = clamp(segment, reach, ocv.SEGMENTS - reach)
+    middle = clamp((cell.soc * ocv.SEGMENTS).floor(), reach, ocv.SEGMENTS - reach)
     rise = (cell.lookup("ocv", middle, reach) - cell.lookup("ocv", middle, -reach)).to(VOLT)
-    return (rise * (ocv.SEGMENTS / (2 * reach))).clipped(ocv.SLOPE)
+    return minimum((rise * (ocv.SEGMENTS / (2 * reach))).clipped(ocv.SLOPE), errors.STEEPEST_SLOPE)
 
 
-def compare(cell: Scope, sample: Sample, circuit: Circuit, motion: Motion) -> Comparison:
-    point = ocv.open_circuit(cell, cell.soc)
+def compare(
+    cell: Scope, sample: Sample, circuit: Circuit, motion: Motion, slope: Value
+) -> Comparison:
     amplitude = (
         errors.BIAS_FLOOR_V
-        + errors.BIAS_OF_RESIDUAL * circuit["residual"]
         + errors.BIAS_OF_MISFIT * cell.misfit
+        + errors.BIAS_OF_RESIDUAL * circuit["residual"]
     ).clipped(Format(0.5))
     ohmic = (circuit["r0"] * motion.load).clipped(VOLT)
     scalable = (ohmic + cell.v1 + errors.SLOW_PAIR_SHARE * cell.v2).clipped(VOLT)
     rest = cell.h + (1 - errors.SLOW_PAIR_SHARE) * cell.v2
     overpotential = (rest + cell.resistance * scalable).clipped(VOLT)
-    modelled = (cell.lag + amplitude * cell.bias + point.voltage + overpotential).clipped(VOLT)
-    cell.inner_voltage = (modelled - cell.resistance * ohmic).clipped(VOLT)
+    beside_ocv = (cell.lag + amplitude * cell.bias + overpotential).clipped(VOLT)
+    open_circuit = ocv.open_circuit(cell, cell.soc).voltage
+    cell.inner_voltage = (beside_ocv - cell.resistance * ohmic + open_circuit).clipped(VOLT)
 
-    slope = minimum(chord(cell, point.segment), errors.STEEPEST_SLOPE)
     quick = (circuit["r0"] + circuit["r1"]).clipped(RESISTANCE)
     by_offset = -where(motion.idle, 0, (quick * cell.resistance_scale).clipped(RESISTANCE))
     return Comparison(
-        (sample.voltage - modelled).clipped(VOLT),
+        (sample.voltage - beside_ocv - open_circuit).clipped(VOLT),
         overpotential,
         ohmic,
         scalable,
-        {"lag": 1.0, "bias": amplitude, "offset": by_offset, "resistance": scalable, "soc": slope},
+        {"lag": 1.0, "soc": slope, "bias": amplitude, "offset": by_offset, "resistance": scalable},
         amplitude,
         slope,
     )
 
 
 def is_wild(cell: Scope, seen: Comparison) -> Condition:
-    """SoC cannot jump, so a jump of the innovation beyond the model's errors is a fault."""
-    jump = (seen.innovation - cell.last_innovation).clipped(VOLT)
+    """SoC cannot jump, so a jump of the innovation beyond the model's errors is a fault.
+
+    A jump towards zero is none: it is the model that was wrong, as under load near empty.
+    """
+    last = cell.last_innovation
+    jump = (seen.innovation - clamp(seen.innovation, minimum(last, 0), maximum(last, 0))).clipped(
+        VOLT
+    )
     margin = (4 * seen.amplitude + 2 * seen.slope * cell.soc_sigma).clipped(VOLT)
     gate = errors.JUMP_V**2 + margin * margin + seen.ohmic * seen.ohmic / 2
     return jump * jump > minimum(gate.clipped(common.VOLT_SQUARED), cell.gate_squared)
 
 
-def learn_misfit(cell: Scope, innovation: Value, span_s: Value, used: Condition) -> Value:
-    """Follow the innovations' mean size and mean square, and return the latter."""
+def noise(cell: Scope, sample: Sample, circuit: Circuit) -> Value:
+    """R: the variance of a reading's fast error."""
+    scatter = (errors.NOISE_OF_RESIDUAL * circuit["residual"]).to(VOLT)
+    unsettled = (errors.NOISE_OF_FAST_PAIR * cell.v1).to(VOLT)
+    return (
+        cell.voltage_variance
+        + sample.bleeding * cell.bleed_variance
+        + errors.NOISE_OF_SURPRISE * cell.surprise
+        + scatter * scatter
+        + unsettled * unsettled
+    ).clipped(VARIANCE)
+
+
+def learn_misfit(cell: Scope, innovation: Value, span_s: Value) -> None:
+    """Follow the innovations' mean size and mean square."""
     size = maximum(innovation, (-innovation).clipped(VOLT))
-    share = where(used, (span_s / errors.MISFIT_S).clipped(PART), 0)
-    cell.misfit += share * (size - cell.misfit).to(VOLT)
+    cell.misfit += (span_s / errors.MISFIT_S).clipped(PART) * (size - cell.misfit).to(VOLT)
     news = (innovation * innovation - cell.surprise).clipped(VARIANCE)
-    surprise = (cell.surprise + (span_s / errors.SURPRISE_S).clipped(PART) * news).clipped(VARIANCE)
-    cell.surprise = where(used, surprise, cell.surprise)
-    return surprise
+    share = (span_s / errors.SURPRISE_S).clipped(PART)
+    cell.surprise = (cell.surprise + share * news).clipped(VARIANCE)
 
 
 def step(cell: Scope) -> None:
     sample = common.read_sample(cell)
     circuit, covariance = Circuit(cell, cell.soc, sample.warmth), Covariance(cell, SPREADS)
+    slope = chord(cell)
     motion = move(cell, sample, circuit)
     waited_s = (cell.waiting_s + cell.dt_s).to(SECOND)
     span_s = where(waited_s < errors.UPDATE_S, 0, waited_s)
     cell.waiting_s = waited_s - span_s
     predict(cell, covariance, circuit, motion, span_s)
 
-    seen = compare(cell, sample, circuit, motion)
+    seen = compare(cell, sample, circuit, motion, slope)
     usable, lost = core.screen(cell, sample, is_wild(cell, seen), seen.overpotential, seen.scalable)
     cell.flags = where(motion.suspect, (cell.flags + Flag.CURRENT_SUSPECT).to(INTEGER), cell.flags)
-    cell.last_innovation = where(usable, seen.innovation, cell.last_innovation)
     used = usable & ~motion.suspect
+    cell.last_innovation = where(used, seen.innovation, cell.last_innovation)
     variance = covariance["soc", "soc"] + errors.LEAST_SIGMA**2
     cell.soc_sigma = sqrt(variance.clipped(SOC_VARIANCE), SOC)
 
-    scatter = (errors.NOISE_OF_RESIDUAL * circuit["residual"]).to(VOLT)
-    noise = (
-        cell.voltage_variance
-        + sample.bleeding * cell.bleed_variance
-        + scatter * scatter
-        + errors.NOISE_OF_SURPRISE * learn_misfit(cell, seen.innovation, span_s, used)
-    ).clipped(VARIANCE)
     weight = (span_s / errors.CORRELATION_S).clipped(PART)
-    gain = covariance.correct(covariance.project(seen.row), noise, weight, used)
+    gain = covariance.correct(
+        covariance.project(seen.row), noise(cell, sample, circuit), weight, used
+    )
+    learn_misfit(cell, seen.innovation, where(used, span_s, 0))
     for state in SPREADS:
         cell[state] = (cell[state] + gain.of[state] * seen.innovation).clipped(cell[state].format)
     cell.soc = ocv.bounded(cell.soc)
