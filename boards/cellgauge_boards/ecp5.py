@@ -26,7 +26,8 @@ splitnets
 opt_clean -purge
 write_verilog -noattr top.v
 """
-PLACEMENT = ["--placer-heap-timingweight", "30"]
+# The default placer can leave a RAM's register half the die away, and so miss timing on some seeds.
+PLACEMENT = ["--placer", "static"]
 
 CELLS = {"luts": "TRELLIS_COMB", "ffs": "TRELLIS_FF", "dsps": "MULT18X18D", "brams": "DP16KD"}
 

@@ -1,13 +1,11 @@
 """A RAM of any depth at the speed of one block."""
 
 from collections.abc import Sequence
-from functools import reduce
-from operator import or_
 from typing import Any
 
 from amaranth import Module
 
-from cellgauge_hdl.pipeline import block_ram, read_ram, stage, write_ram
+from cellgauge_hdl.pipeline import block_ram, choose, delay_line, read_ram, stage, write_ram
 
 PAGE_WORDS = 2048  # 18 Kb blocks side by side, 9 bits each, reach this depth with no waste
 
@@ -35,13 +33,12 @@ class DeepRam:
             chosen = enable & (address[self._bits :] == number)
             write_ram(self._m, page, address[: self._bits], word, chosen)
 
-    def read(self, address: Any, enable: Any = None) -> Any:
-        """The word, or zero if `enable` was low."""
-        m, words = self._m, []
+    def read(self, address: Any) -> Any:
+        m, name, words = self._m, self._name, []
         for number, page in enumerate(self._pages):
-            name, chosen = f"{self._name}_{number}", 1 if enable is None else enable
-            if enable is not None or len(self._pages) > 1:
-                chosen = stage(m, f"{name}_chosen", chosen & (address[self._bits :] == number))
-            word = read_ram(m, f"{name}_read", page, address[: self._bits])
-            words.append(stage(m, f"{name}_word", word, chosen))
-        return reduce(or_, words)
+            word = read_ram(m, f"{name}_{number}_read", page, address[: self._bits])
+            words.append(stage(m, f"{name}_{number}_word", word))
+        if len(words) == 1:
+            return words[0]
+        number = delay_line(m, f"{name}_page", address[self._bits :], 2)[-1]
+        return choose(number, words + words[-1:] * (2 ** len(number) - len(words)))

@@ -116,9 +116,8 @@ class Lane(wiring.Component):
         window = DeepRam(m, "window", signed(WINDOW_BITS), entries, self._build.split_ram)
         address = Cat(logic.index[:entry_bits], slot)
         window.write(address, logic.stored, stage(m, "stores", active & (opcode == Opcode.STORE)))
-        recalls = stage(m, "recalls", opcode == Opcode.WINDOW)
         m.d.comb += [
-            logic.window_entry.eq(window.read(address, recalls)),
+            logic.window_entry.eq(window.read(address)),
             logic.table_word.eq(self.table.word),
             self.table.index.eq(logic.index),
             self.table.stored.eq(logic.stored),

@@ -17,7 +17,7 @@ class LogicUnit(wiring.Component):
 
     It works while the multipliers do, and its `result` is their addend, `LATENCY` clocks after the
     operands. `index` and `stored` follow the operands by one clock, for the table and the window.
-    `table_word` is due one clock after that, and `window_entry` two; it is zero unless asked for.
+    `table_word` is due one clock after that, and `window_entry` two.
     """
 
     LATENCY = 5
@@ -53,9 +53,13 @@ class LogicUnit(wiring.Component):
         addend = stage(m, "addend", c, op[1].add_c)
         early = stage(m, "early", picked | addend | self._normaliser(m, op))
 
-        table = stage(m, "table", self.table_word, op[2].opcode == Opcode.TABLE)
-        entry = self.window_entry.as_unsigned() | Mux(self.window_entry[-1], SIGN_BITS, 0)
-        merged = delay_line(m, "merged", early[:32] | table[:32] | entry, 2)
+        table = stage(m, "table", self.table_word)[:32]
+        entry = self.window_entry[:WINDOW_BITS] | Mux(self.window_entry[-1], SIGN_BITS, 0)
+        is_table, is_entry = (
+            stage(m, f"is_{kind.name.lower()}", op[2].opcode == kind)
+            for kind in (Opcode.TABLE, Opcode.WINDOW)
+        )
+        merged = delay_line(m, "merged", Mux(is_table, table, Mux(is_entry, entry, early[:32])), 2)
         m.d.comb += self.result.eq(merged[-1])
         return m
 

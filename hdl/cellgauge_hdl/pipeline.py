@@ -53,7 +53,9 @@ def block_ram(m: Module, name: str, shape: Any, depth: int, init: Iterable[int] 
 def read_ram(m: Module, name: str, memory: Memory, address: Any) -> Any:
     """The word at `address`, one clock later. Register it again before any logic.
 
-    The register is ours and not the port's, so that it starts at zero in every simulator, and so
+    Give that second register no reset or enable, or a placer may find no room for it near the RAM.
+
+    The first is ours and not the port's, so that it starts at zero in every simulator, and so
     that synthesis adds no logic for a collision with a write.
     """
     port = memory.read_port(domain="comb")
