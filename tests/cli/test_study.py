@@ -15,7 +15,7 @@ def needs(*packages):
     try:
         setup.require(*packages)
     except ToolError:
-        pytest.skip(f"{' and '.join(packages)} must be installed; `make test-studies` does that")
+        pytest.skip(f"{' and '.join(packages)} must be installed; `make extras` does that")
 
 
 @pytest.fixture
@@ -41,7 +41,9 @@ def study(cli, tmp_path):
 
 
 def test_ebike_finds_the_weak_cell_that_misleads_a_counter(study):
-    cells = study("ebike")[1]["cells"]
+    tables = study("ebike")[1]
+    cells, robust = tables["cells"], tables["algorithms"]["robust"]
+    assert robust["rms %"] < 0.8 and robust["Max %"] < 2.5
     assert all(row["Real Ah"] == pytest.approx(row["True Ah"], abs=0.04) for row in cells.values())
     assert cells["2"]["cc rms"] > 2 * cells["2"]["ama rms"]
 
