@@ -1,6 +1,7 @@
 """A build's algorithms, assembled into one program memory and one pool of constants."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from cellgauge.fixed.ops import Node, Op
 from cellgauge_hdl import instruction as isa
@@ -63,7 +64,7 @@ class Program:
             "temporary": self._address(task, plan) if task in plan.registers else isa.NOWHERE,
             "word": isa.NO_WORD if task.word is None else task.word,
         }
-        return int(Instruction.const(fields).as_bits())
+        return _pack(Instruction, fields)
 
     def _address(self, operand: Task | Node | None, plan: Schedule) -> int:
         if isinstance(operand, Task):
@@ -86,3 +87,10 @@ class Program:
         if operand and operand.word is not None:
             return isa.STATE + operand.word
         return self._address(operand, plan) if operand else isa.TEMPORARIES.start
+
+
+def _pack(layout: Any, value: Any) -> int:
+    """As `layout.const(value)`, which takes seconds over a whole program."""
+    if not isinstance(value, dict):
+        return int(getattr(value, "value", value))
+    return sum(_pack(field.shape, value[name]) << field.offset for name, field in layout)

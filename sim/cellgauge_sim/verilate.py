@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import re
 import shutil
 import sys
 from collections.abc import Callable, Iterable
@@ -34,6 +35,11 @@ def find_verilator() -> tuple[Path, Path]:
     )
 
 
+def without_zero_words(verilog: str) -> str:
+    """Verilator's RAMs start at zero anyway, and each such line would have to be compiled."""
+    return re.sub(r"(?m)^ +\S+ ?\[\d+\] = \d+'[dh]0+;\n", "", verilog)
+
+
 def load_simulator(
     name: str, identity: str, verilog: Callable[[], str], harness: Path, waves: bool = False
 ) -> ctypes.CDLL:
@@ -46,7 +52,7 @@ def load_simulator(
         print(f"compiling the simulation of {name}; later runs reuse it", file=sys.stderr)
         program, root = find_verilator()
         cxx = native.compiler()
-        (folder / "design.v").write_text(verilog())
+        (folder / "design.v").write_text(without_zero_words(verilog()))
         options = "--cc", "-O3", "--x-assign", "fast", "--x-initial", "0", "--no-timing"
         quiet = "-Wno-fatal", "-Wno-lint", "-Wno-style", "--output-split", "0", "--Mdir", "."
         command: list[str | Path] = [

@@ -13,7 +13,7 @@ from cocotb_tools.check_results import get_results
 from cocotb_tools.runner import get_runner
 
 from cellgauge.native import cache_folder
-from cellgauge_sim.verilate import find_verilator
+from cellgauge_sim.verilate import find_verilator, without_zero_words
 
 
 def run_bench(
@@ -36,7 +36,7 @@ def run_bench(
         os.environ.pop("PYTEST_CURRENT_TEST", None)  # or the runner would judge the results itself
         runner, work = get_runner("verilator"), Path(scratch)
         if not (built / top).exists():
-            (work / "design.v").write_text(verilog)
+            (work / "design.v").write_text(without_zero_words(verilog))
             runtime = (
                 cache_folder() / f"cocotb-runtime-{_digest(f'{waves} {program.stat().st_mtime}')}"
             )
