@@ -54,6 +54,12 @@ class Report(BaseModel):
             f"{self.board}, {cells}, {lanes}, {self.clock_mhz:g} MHz: {', '.join(self.algorithms)}"
         )
 
+    def usage(self) -> str:
+        return "\n".join(
+            f"{getattr(self, key):>8,} of {self.available[key]:>7,} {name}"
+            for key, (name, _) in RESOURCES.items()
+        )
+
     def save(self, folder: Path) -> None:
         write_text(folder / REPORT, self.model_dump_json(indent=2) + "\n")
 

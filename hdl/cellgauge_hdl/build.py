@@ -1,7 +1,7 @@
 """What is chosen when the hardware is built."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 from cellgauge.errors import InputError
 from cellgauge.estimators.algorithm import Algorithm
@@ -28,6 +28,7 @@ class Build:
     lanes: int = 6
     algorithms: tuple[Algorithm, ...] = tuple(ALGORITHMS.values())
     window_entries: int = 64
+    _: KW_ONLY
     interleave: int = MAX_INTERLEAVE
     split_ram: bool = True
 

@@ -29,9 +29,10 @@ class VerilatorTransport:
             return to_verilog(Top(build))
 
         self.build = build
-        identity = repr({**vars(build), "algorithms": [a.name for a in build.algorithms]})
         harness = Path(__file__).with_name("harness.cpp")
-        self._library = load_simulator("cellgauge", identity, verilog, harness, waves is not None)
+        self._library = load_simulator(
+            "cellgauge", repr(build), verilog, harness, waves is not None
+        )
         self._library.sim_open.restype = ctypes.c_void_p
         self._library.sim_clocks.restype = ctypes.c_uint64
         self._library.sim_transfer.restype = ctypes.c_long

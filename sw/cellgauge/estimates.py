@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from cellgauge.arrays import Floats, Words
 
+DECIMALS = 9  # that a file gives an estimate: the step of the hardware's SoC
+
 
 @dataclass(frozen=True, eq=False)
 class Estimates:

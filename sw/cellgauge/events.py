@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ValidationError
 
 from cellgauge.cell import Cell
-from cellgauge.cell.file import format_cell
+from cellgauge.cell.format import format_cell
 from cellgauge.errors import InputError
 from cellgauge.estimators.catalogue import find_algorithm
 from cellgauge.gauge import Gauge

@@ -16,6 +16,8 @@ VALID_BIT = 31
 VOLTS_PER_COUNT = 1e-4
 DEGREES_PER_COUNT = 1 / 16
 COLDEST_C, HOTTEST_C = -40.0, 85.0
+ROOM_C = 25.0  # stands in for a temperature that is not measured
+PLUGGED_IN_C = -100.0, 200.0  # a sensor that reads beyond these is unplugged
 MAX_STEP_S = 3600.0
 MAX_C_RATE = 30.0
 

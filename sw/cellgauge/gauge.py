@@ -19,14 +19,13 @@ from cellgauge.estimates import Estimates, join
 from cellgauge.estimators.catalogue import DEFAULT, find_algorithm
 from cellgauge.estimators.common import FROM_SOC, FROM_VOLTAGE
 from cellgauge.flags import Flag
-from cellgauge.frames import MAX_C_RATE, MAX_STEP_S, Frames
+from cellgauge.frames import MAX_C_RATE, MAX_STEP_S, ROOM_C, Frames
 from cellgauge.reference import REFERENCES, Reference
 from cellgauge.sizing import check_range, check_spread, per_cell, size_string
 from cellgauge.tuning import Tuning
 
 MAX_CELLS = 100_000
 BATCH_SAMPLES = 50_000  # cell-steps sent to a backend at once
-ROOM_C = 25.0
 
 
 class Gauge:

@@ -10,7 +10,7 @@ import numpy as np
 from cellgauge.arrays import Floats
 from cellgauge.cell import Cell, RcPair
 
-OCV_SOC = np.linspace(0, 1, 201)
+OCV_SOC = np.arange(201) / 200
 TEMPERATURES_C = np.arange(-40.0, 86.0, 5.0)
 SHORTEST_TAU_S = 0.01  # a faster pair acts as a plain resistance at any useful sample rate
 STEEPEST_SLOPE = 8.0  # V per unit of SoC; the papers' filters linearise a steeper OCV as this

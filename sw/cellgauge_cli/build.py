@@ -30,7 +30,7 @@ def command(
     from cellgauge_boards.catalogue import find_board
     from cellgauge_boards.cyclone import build_project
     from cellgauge_boards.ecp5 import build_bitstream
-    from cellgauge_boards.report import BITSTREAM, RESOURCES
+    from cellgauge_boards.report import BITSTREAM
 
     def say(step: str) -> None:
         print(step, file=sys.stderr, flush=True)
@@ -42,8 +42,7 @@ def command(
         report = build_project(chosen, build, output, clock, say)
 
     print(report.summary())
-    for key, (name, _) in RESOURCES.items():
-        print(f"{getattr(report, key):>8,} of {report.available[key]:>7,} {name}")
+    print(report.usage())
     if report.fmax_mhz:
         print(f"Timing is met, up to {report.fmax_mhz:.1f} MHz. Bitstream: {output / BITSTREAM}")
     else:

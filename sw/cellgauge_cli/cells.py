@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cellgauge.errors import InputError
+from cellgauge_cli import arguments
 
 
 def command(
@@ -24,8 +25,7 @@ def command(
 
     if cell is None and (output or report):
         raise InputError(f"name the cell to write: one of {', '.join(bundled_names())}")
-    if cell and report and report.resolve() == Path(cell).resolve():
-        raise InputError(f"{report} is the cell file itself; give --report another name")
+    arguments.check_outputs([report], [cell, output])
     for name in bundled_names() if cell is None else [cell]:
         model = load_cell(name)
         ocv_v = model.ocv_v

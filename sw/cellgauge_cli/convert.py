@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellgauge.errors import InputError
+from cellgauge_cli import arguments
 from cellgauge_cli.log_options import load_log, with_log_options
 
 if TYPE_CHECKING:
@@ -26,8 +26,7 @@ def command(
     """Check and repair a log, and write it in the Battery Data Format."""
     from cellgauge.logs import write_bdf
 
-    if output.exists() and log.exists() and output.samefile(log):
-        raise InputError(f"{output} is the log itself; give -o another name to keep the original")
+    arguments.check_outputs([output], [log])
     samples = load_log(log, log_options, capacity_ah=capacity)
     write_bdf(samples, output)
     rows, span_s = len(samples.time_s), samples.time_s[-1] - samples.time_s[0]

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellgauge.errors import InputError
 from cellgauge.files import replacing
+from cellgauge_cli import arguments
 from cellgauge_cli import gauge_options as options
 from cellgauge_cli.log_options import load_log, with_log_options
 from cellgauge_cli.progress import progress
@@ -43,11 +43,9 @@ def command(
     from cellgauge.sizing import typical_capacity_ah
     from cellgauge_cli.estimate_output import Summary, write_rows
 
-    start, capacities = options.parse_soc(soc0), options.parse_capacity(capacity)
-    tuning, model = options.parse_settings(settings), load_cell(cell)
-    targets = [target.resolve() for target in (output, report) if target]
-    if len({*targets} - {path.resolve(), Path(cell).resolve()}) < len(targets):
-        raise InputError("each output needs a name of its own, other than the log's and the cell's")
+    start, capacities = arguments.parse_soc(soc0), arguments.parse_capacity(capacity)
+    tuning, model = arguments.parse_settings(settings), load_cell(cell)
+    arguments.check_outputs([output, report], [path, cell])
     log = load_log(path, log_options, capacity_ah=typical_capacity_ah(model, capacities))
     events, caveat = log.events, None
     if recorded := Setup.recorded_in(log):  # a monitor's settings stand in for those not given

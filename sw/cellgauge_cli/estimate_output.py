@@ -7,13 +7,12 @@ import polars as pl
 
 from cellgauge import Estimates, Flag, Gauge, Log
 from cellgauge.arrays import Floats
-from cellgauge.estimates import join
+from cellgauge.estimates import DECIMALS, join
 from cellgauge.flags import MEANINGS, WARNINGS
 from cellgauge.frames import COLDEST_C, HOTTEST_C
 from cellgauge.playback import wild_currents
 from cellgauge_cli.text_table import aligned
 
-DECIMALS = 9  # the step of the hardware's SoC
 PLOTTED_SAMPLES = 200_000  # cell-steps kept for a report
 LISTED_CELLS = 200
 STUCK_ROWS = 10  # a cycler's voltage may lag its current by a few rows, which deserves no note

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.errors import InputError
-from cellgauge_cli.gauge_options import CellOption, parse_soc
+from cellgauge_cli import arguments
+from cellgauge_cli.gauge_options import CellOption
 from cellgauge_cli.log_options import load_log, with_log_options
 
 if TYPE_CHECKING:
@@ -55,14 +56,12 @@ def command(
             raise InputError("to build a bitstream give --board NAME -o DIR, and no log or --port")
         return _build(board, chosen, model, output)
 
-    start = parse_soc(soc0) or []
-    if len(start) > 1:
-        raise InputError("give one --soc0; the example starts every cell alike")
+    start = arguments.only("--soc0", arguments.parse_soc(soc0))
     if log:
         samples = load_log(log, log_options, capacity_ah=model.capacity_ah)
     else:
         samples = pack_log(model, rows)
-    run = _run(port, chosen, model, Drive.of(samples, rows), start[0] if start else None)
+    run = _run(port, chosen, model, Drive.of(samples, rows), start)
 
     (frames, cells), where = run.soc.shape, port or "simulated"
     block, twin = run.clocks_per_cell("accelerator"), run.clocks_per_cell("twin")
@@ -98,11 +97,10 @@ def _run(
 def _build(board: str, algorithm: "Algorithm", cell: "Cell", output: Path) -> None:
     from cellgauge_boards.catalogue import find_board
     from cellgauge_boards.example import build_example
-    from cellgauge_boards.report import BITSTREAM, RESOURCES
+    from cellgauge_boards.report import BITSTREAM
 
     report = build_example(
         find_board(board), algorithm, cell, output, lambda step: print(step, file=sys.stderr)
     )
     print(f"{output / BITSTREAM}: {report.clock_mhz:g} MHz, met up to {report.fmax_mhz:.1f} MHz")
-    for key, (name, _) in RESOURCES.items():
-        print(f"{getattr(report, key):>8,} of {report.available[key]:>7,} {name}")
+    print(report.usage())

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cellgauge.errors import InputError
+from cellgauge_cli import arguments
 from cellgauge_cli.build_options import (
     AlgorithmsOption,
     CellsOption,
@@ -13,7 +14,7 @@ from cellgauge_cli.build_options import (
     WindowOption,
     parse_build,
 )
-from cellgauge_cli.gauge_options import SetOption, parse_capacity, parse_settings
+from cellgauge_cli.gauge_options import SetOption
 
 
 def command(
@@ -49,8 +50,9 @@ def command(
     # Every file is made before any is written, so a refusal leaves an earlier export whole.
     texts = export.driver_files(build)
     if cell is not None:
-        tuning = parse_settings(settings)
-        texts |= export.cell_files(build, load_cell(cell), tuning, _one_capacity(capacity))
+        tuning = arguments.parse_settings(settings)
+        capacity_ah = arguments.only("--capacity", arguments.parse_capacity(capacity))
+        texts |= export.cell_files(build, load_cell(cell), tuning, capacity_ah)
     texts |= export.hardware_files(build, chosen, _parse_address(base))
     for name, text in texts.items():
         write_text(output / name, text)
@@ -60,13 +62,6 @@ def command(
     if cell is None:
         stale = " again" if (output / "cellgauge_cell.c").exists() else ""
         print(f"The driver also needs a cell's tables: add --cell CELL to write them{stale}.")
-
-
-def _one_capacity(text: str | None) -> float | None:
-    capacities = parse_capacity(text)
-    if capacities and len(capacities) > 1:
-        raise InputError("give one --capacity; cellgauge_adjust sets each cell's own at run time")
-    return capacities[0] if capacities else None
 
 
 def _parse_address(text: str) -> int:

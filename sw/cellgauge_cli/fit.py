@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellgauge.errors import InputError
-from cellgauge_cli.gauge_options import parse_capacity, parse_soc
+from cellgauge_cli import arguments
 from cellgauge_cli.log_options import load_log, with_log_options
 from cellgauge_cli.progress import progress
 from cellgauge_cli.text_table import aligned
@@ -50,9 +50,10 @@ def command(
     from cellgauge.fit.table import is_table
 
     inputs = [*logs, *filter(None, [ocv])]
-    _check_paths(inputs, [output, *filter(None, [report])])
-    capacity_ah = _single("--capacity", parse_capacity(capacity))
-    start = _single("--soc0", parse_soc(soc0))
+    _check_inputs(inputs)
+    arguments.check_outputs([output, report], inputs)
+    capacity_ah = arguments.only("--capacity", arguments.parse_capacity(capacity))
+    start = arguments.only("--soc0", arguments.parse_soc(soc0))
     if capacity_ah is not None and not 0 < capacity_ah < float("inf"):
         raise InputError(f"--capacity {capacity} is impossible; give ampere-hours above zero")
     if tables := [path for path in logs if is_table(path)]:
@@ -79,27 +80,16 @@ def command(
     print(f"Wrote {output}" + (f" and {report}" if report else ""))
 
 
-def _check_paths(inputs: list[Path], outputs: list[Path]) -> None:
+def _check_inputs(inputs: list[Path]) -> None:
     for path in inputs:
         if path.is_dir() or not path.exists():
             problem = "is a folder; give the files in it" if path.is_dir() else "does not exist"
             raise InputError(f"{path} {problem}")
-    taken = {path.resolve() for path in inputs}
-    for path in outputs:
-        if path.is_dir() or path.resolve() in taken:
-            raise InputError(f"{path} is a folder or is already in use; give another file to write")
-        taken.add(path.resolve())
 
 
 def _printable(text: str) -> str:
     """A file's name may hold bytes that are no text."""
     return text.encode(errors="replace").decode()
-
-
-def _single(option: str, values: list[float] | None) -> float | None:
-    if values and len(values) > 1:
-        raise InputError(f"{option} takes one value here, written with a decimal point")
-    return values[0] if values else None
 
 
 def _import(table: Path, ocv: Path | None, capacity_ah: float | None) -> "Fit":

@@ -2,6 +2,8 @@
 
 import sys
 from importlib import import_module
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -31,8 +33,19 @@ for name in COMMANDS:
     app.command(name)(import_module(f"cellgauge_cli.{name}").command)
 
 
+def show_version(asked: bool) -> None:
+    if asked:
+        print(f"cellgauge {version('cellgauge')}")
+        raise typer.Exit
+
+
 @app.callback()
-def overview() -> None:
+def overview(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Estimate the state of charge of every cell in a battery pack, on an FPGA or simulated."""
 
 

@@ -10,6 +10,7 @@ import typer
 
 from cellgauge.errors import InputError
 from cellgauge.files import replacing
+from cellgauge_cli import arguments
 from cellgauge_cli import gauge_options as options
 from cellgauge_cli.log_options import load_log, with_log_options
 from cellgauge_cli.progress import progress
@@ -88,15 +89,15 @@ def command(
     import numpy as np
 
     from cellgauge import load_cell, validation
-    from cellgauge.sizing import per_cell, size_string
+    from cellgauge.sizing import per_cell, typical_capacity_ah
     from cellgauge_cli.validate_output import Validation
 
-    model, tuning = load_cell(cell), options.parse_settings(settings)
-    capacities = options.parse_capacity(capacity)
-    size_ah = float(np.median(size_string(model, len(capacities or "1"), capacities).capacity_ah))
+    model, tuning = load_cell(cell), arguments.parse_settings(settings)
+    capacities = arguments.parse_capacity(capacity)
+    size_ah = typical_capacity_ah(model, capacities)
     contenders = _contenders(algorithm or [USUAL])
     wrong = validation.Disturbance(
-        options.parse_soc(soc0),
+        arguments.parse_soc(soc0),
         _number("--current-offset", current_offset, AMPERES, -size_ah, size_ah),
         _number("--gain-error", gain_error, PERCENT, -0.5, 0.5),
         _number("--current-noise", current_noise, AMPERES, 0, size_ah),
@@ -108,17 +109,13 @@ def command(
         reference,
         reference_current,
         reference_soc or (),
-        options.parse_soc(true_soc0, "--true-soc0"),
+        arguments.parse_soc(true_soc0, "--true-soc0"),
         capacities,
         _number("--rest", rest, SECONDS, 1, math.inf),
         tuning.bleed_current_a,
     )
     settled = _number("--band", band, PERCENT, 0, 0.5)
-    targets = [target.resolve() for target in (output, report) if target]
-    if len({*targets} - {Path(name).resolve() for name in (str(path), cell, *contenders)}) < len(
-        targets
-    ):
-        raise InputError("each output needs a name of its own, other than those of the inputs")
+    arguments.check_outputs([output, report], [path, cell, *contenders])
 
     columns = tuple(filter(None, (reference_current, *how.soc_columns)))
     log = load_log(path, log_options, capacity_ah=size_ah, extra_columns=columns)
@@ -183,9 +180,8 @@ def _contenders(choices: list[str]) -> dict[str, "Network | None"]:
 
 
 def _number(option: str, text: str, units: dict[str, float], low: float, high: float) -> float:
-    value, *others = options.parse_numbers(option, text, units) or [math.nan]
-    if others:
-        raise InputError(f"{option} {text}: give one number, with a point for its decimals")
+    value = arguments.only(option, arguments.parse_numbers(option, text, units))
+    assert value is not None
     if not (low <= value <= high and math.isfinite(value)):
         limits = f"{low:g} or more" if high == math.inf else f"{low:g} to {high:g}"
         hint = ", or a percentage as 2%" * (units is PERCENT)

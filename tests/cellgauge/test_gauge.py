@@ -92,3 +92,11 @@ def test_bad_input_is_named(options, step, message):
 
 def test_every_public_name_exists():
     assert all(getattr(cellgauge, name) for name in cellgauge.__all__)
+
+
+def test_a_log_is_made_from_any_sequences():
+    made = Log([0, 10, 20], [0, -1, -1], [3.8, 3.77, 3.76], [20, 20, 21])
+    found = replay(Gauge("ebike", backend="numpy"), made)
+    assert found.soc.shape == (3, 1) and found.soc[0] == pytest.approx(0.58, abs=0.01)
+    with pytest.raises(InputError, match="voltage_v needs a row for each of the 3 times"):
+        Log([0, 10, 20], [0, -1, -1], [3.8, 3.77])

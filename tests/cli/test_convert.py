@@ -26,5 +26,5 @@ def test_a_refusal_loses_nothing(cli, tmp_path):
     code, _, err = cli("convert", source, "-o", output, "--capacity", 3)
     assert code == 1 and "--current-unit mA" in err
     code, _, err = cli("convert", source, "-o", source, "--current-unit", "mA")
-    assert code == 1 and "the log itself" in err
+    assert code == 1 and "is an input" in err
     assert (source.read_text(), output.read_text()) == (text, "earlier")

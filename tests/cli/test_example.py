@@ -38,7 +38,7 @@ def test_a_missing_compiler_is_named_with_its_cure(cli, monkeypatch):
     [
         ("--board ulx3s-25f", "--board NAME -o DIR"),
         ("--board de10-nano -o unused", "choose an ECP5 board"),
-        ("--soc0 0.5,0.6", "give one --soc0"),
+        ("--soc0 0.5,0.6", "--soc0 takes one value"),
     ],
 )
 def test_bad_options_are_explained(cli, options, message):

@@ -119,7 +119,7 @@ def test_the_manual_lists_every_lint_waiver():
         ("--base 0x1000", "a multiple of 0x40000"),
         ("--base here", "not an address"),
         ("--capacity 3", "give --cell too"),
-        ("--cell ebike --capacity 3,4", "give one --capacity"),
+        ("--cell ebike --capacity 3,4", "--capacity takes one value"),
         ("--cell ebike --capacity 5000", "out of range"),
         ("--cell ebike --window 16", "give --window 64"),
         ("--cell missing.toml", "missing.toml"),

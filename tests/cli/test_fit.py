@@ -83,7 +83,7 @@ def test_a_table_is_imported(cli, table, tmp_path):
         ([], "give --capacity"),
         (["--capacity", "0"], "impossible"),
         (["--ocv", "absent.csv"], "does not exist"),
-        (["--capacity", "3", "--report", "table.csv"], "already in use"),
+        (["--capacity", "3", "--report", "table.csv"], "is an input"),
         (["--capacity", "3", "--report", "table.csv/r.html"], "cannot write"),
     ],
 )

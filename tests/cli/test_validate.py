@@ -105,7 +105,7 @@ def test_a_saved_network_runs_beside_an_algorithm(validate):
         (("--reference-current", "shunt"), "shunt"),
         (("--true-soc0", "95"), "--true-soc0 95 is out of range"),
         (("--gain-error", "2"), "a percentage as 2%"),
-        (("--current-offset", "0,1"), "one number"),
+        (("--current-offset", "0,1"), "takes one value"),
         (("--voltage-noise", "nan"), "out of range"),
         (("--skip", "3h"), "smaller --skip"),
     ],

@@ -11,8 +11,8 @@ from cellgauge.arrays import Words
 from cellgauge.cell import Cell
 from cellgauge.errors import DeviceError, InputError
 from cellgauge.estimators.algorithm import Algorithm
-from cellgauge.frames import MAX_STEP_S, VOLTS_PER_COUNT
-from cellgauge.gauge import ROOM_C, Gauge
+from cellgauge.frames import MAX_STEP_S, ROOM_C, VOLTS_PER_COUNT
+from cellgauge.gauge import Gauge
 from cellgauge.logs import Log
 from cellgauge.tuning import Tuning
 from cellgauge_hdl.example.system import CELLS

@@ -19,7 +19,7 @@ from cellgauge_hdl.top import Top
 CELLS, LANES = 16, 2
 MOST_RAM_WORDS = 32768
 BURST = 0b010  # Wishbone's cycle type while the next address follows this one
-INSTALL = "pip install 'cellgauge[example]', or in a checkout pip install -e '.[example]'"
+INSTALL = "pip install pythondata-cpu-vexriscv ziglang"
 
 
 def processor_verilog() -> str:

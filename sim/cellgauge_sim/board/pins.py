@@ -73,6 +73,4 @@ def rtl_board(build: Build, host_rate: float = 1) -> Pins:
 
         return to_verilog(SerialTop(build, CLOCK_HZ / BAUD), "board")
 
-    names = [algorithm.name for algorithm in build.algorithms]
-    identity = repr({**vars(build), "algorithms": names, "clock_hz": CLOCK_HZ})
-    return Pins(identity, verilog, CLOCK_HZ / BAUD / host_rate)
+    return Pins(f"{build} {CLOCK_HZ}", verilog, CLOCK_HZ / BAUD / host_rate)

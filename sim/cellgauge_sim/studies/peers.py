@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cellgauge.arrays import Floats
-from cellgauge.gauge import ROOM_C
+from cellgauge.frames import ROOM_C
 from cellgauge.validation import Track
 from cellgauge_sim.studies.setup import cached, require
 from cellgauge_sim.studies.trials import Trial

@@ -16,7 +16,7 @@ HALVINGS = 20
 FINE_SOC = np.linspace(0, 1, 1001)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Figures:
     """One string. The limits are positive, and are currents that it can hold for ten seconds."""
 

@@ -7,10 +7,9 @@ import numpy as np
 from cellgauge.arrays import Floats, Mask
 from cellgauge.bms.source import LONGEST_HOLD_S, Reading
 from cellgauge.errors import InputError
-from cellgauge.gauge import ROOM_C
+from cellgauge.frames import PLUGGED_IN_C, ROOM_C
 
 STALL_PERIODS = 5
-TEMPERATURE_RANGE_C = -100.0, 200.0  # beyond this, a sensor is unplugged
 MEAN_CURRENT_S = 300.0  # the memory of the mean current, from which the time to empty follows
 
 
@@ -64,7 +63,7 @@ class Screen:
         temperature_c = None
         if reading.temperature_c is not None:
             temperature_c = _sized("temperatures", reading.temperature_c, cells).round(2)
-            low_c, high_c = TEMPERATURE_RANGE_C
+            low_c, high_c = PLUGGED_IN_C
             sound = (temperature_c > low_c) & (temperature_c < high_c)
             temperature_c[~sound] = np.nan
             if sound.any():

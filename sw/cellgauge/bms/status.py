@@ -11,7 +11,7 @@ from cellgauge.bms.figures import Figures
 from cellgauge.bms.module import Module
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Status:
     """Arrays have one value for each cell of the pack. A sigma is one standard deviation."""
 

@@ -27,7 +27,7 @@ class RcPair:
     tau_sigma_s: Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Cell:
     """One type of cell. Tables are [temperature, SoC] over `temperature_c` and `soc`.
 

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from cellgauge.arrays import Floats
 from cellgauge.cell.model import Cell, RcPair
 from cellgauge.errors import InputError
+from cellgauge.typed_files import Keys
 
 VERSION = 1
 
@@ -66,7 +67,7 @@ class HysteresisSection(Section):
 
 
 class CellFile(Section):
-    version: int
+    version: int = Field(ge=1)
     name: str = ""
     source: str = ""
     capacity_ah: float = Field(gt=0)
@@ -81,7 +82,7 @@ class CellFile(Section):
 class BadValue(InputError):
     """A wrong value, and the path of keys that leads to it."""
 
-    def __init__(self, keys: tuple[str | int, ...], problem: str) -> None:
+    def __init__(self, keys: Keys, problem: str) -> None:
         super().__init__(problem)
         self.keys = keys
 
@@ -150,14 +151,14 @@ def _ocv(section: OcvSection) -> tuple[Floats, Floats, Floats]:
     return soc, voltage_v, sigma_v
 
 
-def _grid(keys: tuple[str | int, ...], row: list[float], least: float, most: float) -> Floats:
+def _grid(keys: Keys, row: list[float], least: float, most: float) -> Floats:
     values = _within(keys, np.array(row), least, most)
     for k in np.flatnonzero(np.diff(values) <= 0):
         raise BadValue(keys, f"must rise, but {values[k + 1]:g} follows {values[k]:g}")
     return values
 
 
-def _within(keys: tuple[str | int, ...], values: Floats, least: float, most: float) -> Floats:
+def _within(keys: Keys, values: Floats, least: float, most: float) -> Floats:
     for value in values[(values < least) | (values > most)]:
         limit = f"below {least:g}" if value < least else f"above {most:.3g}"
         unit = "; SoC is a fraction" if keys[-1] == "soc" else "; check the value and its unit"
@@ -165,7 +166,7 @@ def _within(keys: tuple[str | int, ...], values: Floats, least: float, most: flo
     return values
 
 
-def _filled(keys: tuple[str | int, ...], rows: list[list[float]], shape: tuple[int, int]) -> Floats:
+def _filled(keys: Keys, rows: list[list[float]], shape: tuple[int, int]) -> Floats:
     if shape[1] == 1 and len(rows) == 1:  # with one SoC, a plain list runs over temperature
         rows = [[value] for value in rows[0]]
     if len(rows) not in (1, shape[0]):

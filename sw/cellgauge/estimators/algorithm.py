@@ -58,6 +58,9 @@ class Algorithm:
     outputs: Mapping[str, Output] = field(default_factory=dict)  # beside soc and flags
     window_entries: Callable[[Tuning], int] = lambda tuning: 0  # or else a power of two
 
+    def __repr__(self) -> str:
+        return f"<{self.name}>"
+
     @cached_property
     def stages(self) -> tuple[Stage, ...]:
         functions = (self.start, "fresh"), (self.step, None), (self.solve, "block_left_s")

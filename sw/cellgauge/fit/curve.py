@@ -1,13 +1,12 @@
-"""Open-circuit voltage curves: the grid they share, and keeping them rising."""
+"""Open-circuit voltage curves: on the hardware's grid, and keeping them rising."""
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from cellgauge.arrays import Floats
 from cellgauge.cell.model import bracket
+from cellgauge.model import OCV_SOC
 
-# Every curve is sampled as the hardware holds it.
-OCV_SOC = np.arange(201) / 200
 LEAST_SLOPE_V = 0.02  # over the whole range of SoC: one 100 µV count for each step of the grid
 
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from cellgauge.arrays import Floats, Words
 from cellgauge.errors import InputError
-from cellgauge.fit.curve import OCV_SOC, extended, rising
+from cellgauge.fit.curve import extended, rising
 from cellgauge.fit.table import Table
-from cellgauge.fit.trace import PLAUSIBLE_V, ROOM_C
+from cellgauge.fit.trace import PLAUSIBLE_V
+from cellgauge.frames import ROOM_C
+from cellgauge.model import OCV_SOC
 
 MOST_DIP_V = 0.02  # a smaller fall is taken for noise and levelled
 SOC_SLACK = 0.05  # measured tables often run a little past empty and full

@@ -6,8 +6,9 @@ import numpy as np
 
 from cellgauge.arrays import Floats
 from cellgauge.errors import InputError
-from cellgauge.fit.curve import OCV_SOC, extended, rising
+from cellgauge.fit.curve import extended, rising
 from cellgauge.fit.trace import Trace
+from cellgauge.model import OCV_SOC
 
 SLOW_H = 8.0  # a discharge this long is slow enough to give the OCV unasked
 QUICKEST_H = 1.5

@@ -7,9 +7,9 @@ import numpy as np
 
 from cellgauge.arrays import Floats, Mask, Words
 from cellgauge.errors import InputError
+from cellgauge.frames import ROOM_C
 from cellgauge.logs import Log
 
-ROOM_C = 25.0
 PLAUSIBLE_V = 0.5, 5.5
 BLOCK_S = 1.0  # whatever is faster than this becomes part of R0
 STEADY_BLOCK_S = 120.0

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from cellgauge.fixed.format import INTEGER, Format
 from cellgauge.fixed.ops import (
     SETTING_WORDS,
-    SOURCES,
     STATE_WORDS,
     TABLE_WORDS,
     WINDOW_BITS,
@@ -52,10 +51,6 @@ class Stage:
     nodes: tuple[Node, ...]  # sources too; each after its operands, and window stores last
     writes: Mapping[int, Node]  # by state word
     guard: int | None  # the stage runs only for cells in which this state word is negative
-
-    @property
-    def operations(self) -> list[Node]:
-        return [node for node in self.nodes if node.op not in SOURCES]
 
 
 class Scope:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cellgauge.arrays import Floats, Mask
+from cellgauge.frames import PLUGGED_IN_C
 from cellgauge.logs.columns import Layout
 from cellgauge.logs.options import LogOptions
 from cellgauge.logs.report import Report
 from cellgauge.logs.samples import Samples
 
 RAIL_V = 6.5535  # a stack monitor's reading when nothing is converted: all ones, at 100 µV
-TEMPERATURE_RANGE_C = (-100.0, 200.0)  # beyond this, a sensor is unplugged
 
 # What a cell's typical voltage looks like under a wrong label, and what to divide it by.
 _MISLABELLED = (
@@ -116,7 +116,7 @@ def _readings(
     if not options.temperature_unit and 220 < _typical(values) < 370:
         values = values - 273.15
         report.note(f"read {label!r} as kelvin")
-    sound = (values > TEMPERATURE_RANGE_C[0]) & (values < TEMPERATURE_RANGE_C[1])
+    sound = (values > PLUGGED_IN_C[0]) & (values < PLUGGED_IN_C[1])
     alive = sound.any(axis=0)
     if not alive.any():
         report.note(f"ignored {label!r}, which holds no plausible temperature")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cellgauge.arrays import Floats
-from cellgauge.estimates import Estimates
+from cellgauge.estimates import DECIMALS, Estimates
 from cellgauge.logs.log import Log
 from cellgauge.logs.report import Report
 
@@ -20,7 +20,6 @@ STRING_COLUMNS = "Test Time / s", "Voltage / V", "Current / A", "Logger Gap / 1"
 READINGS = "Voltage / V", "Temperature / degC", "Bleeding / 1"
 RESULTS = "SoC / 1", "SoC Sigma / 1", "Flags / 1"
 EVENT_COLUMN = "Monitor Event"
-DECIMALS = 9  # the step of the hardware's SoC
 CHUNK_BYTES = 16 << 20
 
 

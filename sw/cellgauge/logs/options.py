@@ -8,7 +8,7 @@ from cellgauge.errors import InputError
 from cellgauge.logs.units import UNITS, find_unit
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LogOptions:
     """Every field is inferred when left out.
 
@@ -48,7 +48,7 @@ class LogOptions:
 
     def __post_init__(self) -> None:
         for quantity in "time", "current", "voltage", "temperature":
-            unit = self.unit(quantity)
+            unit = given_unit(self, quantity)
             if unit is not None and find_unit(unit, quantity) is None:
                 known = ", ".join(known.name for known in UNITS[quantity])
                 raise InputError(f"--{quantity}-unit is {unit!r}; give one of {known}")
@@ -66,6 +66,6 @@ class LogOptions:
             if number is not None and not 0 < number < inf:
                 raise InputError(f"{flag} is {number:g}; give a number above zero")
 
-    def unit(self, quantity: str) -> str | None:
-        """The unit given for a quantity, if any."""
-        return getattr(self, f"{quantity}_unit", None)
+
+def given_unit(options: LogOptions, quantity: str) -> str | None:
+    return getattr(options, f"{quantity}_unit", None)

@@ -11,7 +11,7 @@ from cellgauge.logs import clocks
 from cellgauge.logs.columns import REQUIRED, Column, quantity_of
 from cellgauge.logs.labels import parse_label
 from cellgauge.logs.numerals import decimal_marks, parse_numbers
-from cellgauge.logs.options import LogOptions
+from cellgauge.logs.options import LogOptions, given_unit
 from cellgauge.logs.report import PART, Report
 from cellgauge.logs.table import Table, check_size
 from cellgauge.logs.units import UNITS, Unit, find_unit
@@ -96,7 +96,7 @@ class _Loader:
 
     def _unit(self, role: str, column: Column) -> Unit | None:
         quantity = quantity_of(role)
-        text = self.options.unit(quantity) or column.unit
+        text = given_unit(self.options, quantity) or column.unit
         unit = find_unit(text, quantity)
         if text and not unit and quantity in UNITS and quantity != "time":
             known = ", ".join(known.name for known in UNITS[quantity])

@@ -17,7 +17,7 @@ from cellgauge.logs.timeline import usual_step
 MAX_SWING_AH = 1500.0  # half as much again as the largest cell supported
 MAX_CURRENT_A = 5000.0
 MAX_SWING_CAPACITIES = 50
-MAX_C_RATE = 100
+IMPOSSIBLE_C_RATE = 100
 MAX_OHM_AH = 8.0  # resistance times capacity is 0.02 to 1 for cells of every size
 WINDOW_ROWS = 50_000  # so that a sensor's offset cannot add up over months
 
@@ -72,7 +72,7 @@ def check_scales(
     if capacity_ah:
         cell = f"a cell of {capacity_ah:g} Ah"
         too_much = swing_ah > MAX_SWING_CAPACITIES * capacity_ah
-        too_high, high = peak_a > MAX_C_RATE * capacity_ah, peak_a > 30 * capacity_ah
+        too_high, high = peak_a > IMPOSSIBLE_C_RATE * capacity_ah, peak_a > 30 * capacity_ah
     else:
         cell = "any cell"
         too_much = swing_ah > MAX_SWING_AH

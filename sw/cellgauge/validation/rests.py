@@ -7,7 +7,7 @@ from cellgauge import model
 from cellgauge.arrays import Floats, Mask
 from cellgauge.cell import Cell
 from cellgauge.cell.simulate import lag
-from cellgauge.gauge import ROOM_C
+from cellgauge.frames import ROOM_C
 from cellgauge.logs import Log
 
 IDLE_C = 0.02  # a sensor's offset stays below this

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellgauge.arrays import Floats
-from cellgauge.logs import Log
-
-COLUMNS = "time_s", "current_a", "voltage_v", "temperature_c", "charge_ah", "gap", "bleeding"
+from cellgauge.logs.log import COLUMNS, Log
 
 
 def intervals_s(log: Log) -> Floats:
@@ -37,6 +35,6 @@ def averaged(log: Log, step_s: float) -> Log:
         mean(log.current_a),
         mean(log.voltage_v),
         None if log.temperature_c is None else mean(log.temperature_c),
-        None if log.charge_ah is None else mean(log.charge_ah),
+        charge_ah=None if log.charge_ah is None else mean(log.charge_ah),
         name=log.name,
     )

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from cellgauge import load_cell
+from cellgauge_cli.report.colours import colour
 from cellgauge_cli.report.page import Page, envelope, new_figure
 from cellgauge_sim.ebike import CELL, PAPER_MAX, PAPER_RMS, SENSORS, WEAK_CELL, Ride, Score
 
-COLOURS = {"cc": "C1", "ama": "C2", "ama-plus": "C0"}
 HEALTHY = "0.7"
 
 
@@ -66,7 +66,7 @@ def _error_figure(ride: Ride, scores: Mapping[str, Score]) -> Figure:
     for axes, (name, score) in zip(panels, scores.items(), strict=True):
         for error in score.error.T:
             axes.plot(*envelope(minutes, 100 * error), HEALTHY, lw=0.8)
-        axes.plot(*envelope(minutes, 100 * score.error[:, WEAK_CELL]), COLOURS[name])
+        axes.plot(*envelope(minutes, 100 * score.error[:, WEAK_CELL]), colour(name))
         for limit in -PAPER_MAX, PAPER_MAX:
             axes.axhline(100 * limit, c="0.3", ls="--", lw=0.7)
         axes.set(title=name, xlabel="Time / min")
@@ -90,7 +90,7 @@ def _ride_figure(ride: Ride, scores: Mapping[str, Score]) -> Figure:
     soc.plot(*envelope(minutes, 100 * ride.soc[:, WEAK_CELL]), "k", lw=2, label="Truth")
     for name, score in scores.items():
         estimate = 100 * score.estimates.soc[:, WEAK_CELL]
-        soc.plot(*envelope(minutes, estimate), COLOURS[name], lw=1, label=name)
+        soc.plot(*envelope(minutes, estimate), colour(name), lw=1, label=name)
     soc.set(xlabel="Time / min", ylabel=f"{weak} SoC / %")
     for axes in voltage, soc:
         axes.legend(frameon=False, ncols=4, loc="upper right")
@@ -110,7 +110,7 @@ def _parameter_figure(ride: Ride, scores: Mapping[str, Score]) -> Figure:
         for name, score in scores.items():
             if key in score.estimates.extras:
                 found = scale * score.estimates.extras[key][:, WEAK_CELL]
-                axes.plot(*envelope(minutes, found), COLOURS[name], label=name)
+                axes.plot(*envelope(minutes, found), colour(name), label=name)
         axes.set(xlabel="Time / min", ylabel=label, ylim=(0, None))
     panels[0].legend(frameon=False, loc="lower right")
     return figure

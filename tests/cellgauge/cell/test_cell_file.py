@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellgauge.cell import bundled_names, load_cell, save_cell
-from cellgauge.cell.file import format_cell
+from cellgauge.cell.format import format_cell
 from cellgauge.errors import InputError
 
 FIXTURE = Path(__file__).parents[2] / "fixtures" / "cell-v1.toml"
@@ -48,7 +48,7 @@ def test_an_editors_encoding_changes_nothing(encoding, tmp_path):
     [
         ("version = 1", "version = 2", "version 2 cell file.*upgrade"),
         ("version = 1", "", "no version"),
-        ("capacity_ah = 2.5", "capacity_ah = 2,5", "not a TOML.*line 4"),
+        ("capacity_ah = 2.5", "capacity_ah = 2,5", "not valid TOML.*line 4"),
         ("capacity_ah = 2.5", "capacity_ah = -1", "line 4: capacity_ah holds -1"),
         ("capacity_ah = 2.5", "capacity_ah = nan", "line 4: capacity_ah.*finite"),
         ("capacity_ah = 2.5", "capacity_Ah = 2.5", "line 4: .*did you mean capacity_ah"),

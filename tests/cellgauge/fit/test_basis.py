@@ -27,7 +27,9 @@ def pulses_only(counter):
     kept[0] = True
     charge_ah = np.cumsum(log.current_a)[kept] / 3600 if counter else None
     gap = np.diff(log.time_s[kept], prepend=0) > 1
-    return Log(log.time_s[kept], log.current_a[kept], log.voltage_v[kept], None, charge_ah, gap)
+    return Log(
+        log.time_s[kept], log.current_a[kept], log.voltage_v[kept], charge_ah=charge_ah, gap=gap
+    )
 
 
 def test_a_charge_that_stops_short_is_aligned_by_charge():

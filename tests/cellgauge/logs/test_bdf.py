@@ -27,7 +27,7 @@ def test_a_written_log_reads_back_exactly(tmp_path_factory, seed, cells, suffix,
         current_a,
         cells_v,
         np.broadcast_to(random.uniform(-40, 85, (50, cells if sensors else 1)), cells_v.shape),
-        np.cumsum(current_a) * time_s[1] / 3600,
+        charge_ah=np.cumsum(current_a) * time_s[1] / 3600,
         gap=np.arange(50) == 7,
         bleeding=random.random(cells_v.shape) < 0.2,
     )
