@@ -1,8 +1,11 @@
 PYTHON ?= python3
 DATA ?= $(or $(CELLGAUGE_DATA),../shared/data)
 
+# The tests start Python many times, and each start would compile the sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
 BIN := .venv/bin
-INSTALL := $(BIN)/pip install --quiet --no-compile --constraint constraints.txt
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 READY := .venv/.ready
 EXTRAS := .venv/.extras
 
@@ -65,5 +68,5 @@ $(READY): pyproject.toml constraints.txt
 
 # The studies' packages. Without a processor-only build at hand, PyTorch takes several GB.
 $(EXTRAS): $(READY)
-	$(INSTALL) --editable '.[pybamm,torch,peers]'
+	$(INSTALL) --no-compile --editable '.[pybamm,torch,peers]'
 	touch $@

@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -35,6 +34,8 @@ for name in COMMANDS:
 
 def show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"cellgauge {version('cellgauge')}")
         raise typer.Exit
 

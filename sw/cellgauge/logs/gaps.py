@@ -1,7 +1,6 @@
 """Telling a logger that was off from one that samples slowly because little is happening."""
 
 import numpy as np
-from scipy.ndimage import rank_filter
 
 from cellgauge.arrays import Floats, Mask, Words
 from cellgauge.logs.report import Report, counted
@@ -20,6 +19,8 @@ def odd_intervals(time_s: Floats) -> Mask:
     rows = np.flatnonzero(steps_s)
     odd = np.zeros(len(time_s), bool)
     if len(rows) > 1 and steps_s.max() > MIN_GAP_S:
+        from scipy.ndimage import rank_filter  # slow to import, and most logs never need it
+
         steps_s = steps_s[rows]
         beyond = np.full(REACH, np.quantile(steps_s, 0.5, method="lower"))
         usual_s = rank_filter(np.r_[beyond, steps_s, beyond], -3, 2 * REACH + 1)[REACH:-REACH]

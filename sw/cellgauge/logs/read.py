@@ -17,7 +17,7 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> Log:
     Raises:
         InputError: the file is unreadable or ambiguous. The message gives the cure.
     """
-    # Polars and SciPy take a second to load, which users of `Log` alone should not pay.
+    # Polars is slow to load, which users of `Log` alone should not pay.
     from cellgauge.logs.monitor_log import lost_events, read_monitor_log
     from cellgauge.logs.pipeline import read
 

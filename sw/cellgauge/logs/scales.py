@@ -5,13 +5,13 @@ mimics both, so these checks refuse with the likely cure and do not guess.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from cellgauge.arrays import Floats, Mask
 from cellgauge.logs.columns import Layout
 from cellgauge.logs.options import LogOptions
 from cellgauge.logs.report import Report
 from cellgauge.logs.samples import Samples
+from cellgauge.logs.spikes import without_spikes
 from cellgauge.logs.timeline import usual_step
 
 MAX_SWING_AH = 1500.0  # half as much again as the largest cell supported
@@ -62,7 +62,7 @@ def check_scales(
     report: Report,
 ) -> None:
     time_s, capacity_ah = samples["time"], options.capacity_ah
-    current_a = median_filter(samples["current"], 3)  # a lone spike says nothing of units
+    current_a = without_spikes(samples["current"])  # a lone spike says nothing of units
     step_s = usual_step(time_s)
     swing_ah = _swing_ah(time_s, current_a, gap)
     peak_a = float(np.abs(current_a).max())

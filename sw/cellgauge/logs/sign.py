@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from cellgauge.arrays import Floats, Mask
 from cellgauge.logs.options import LogOptions
 from cellgauge.logs.report import Report, counted
 from cellgauge.logs.samples import Samples
+from cellgauge.logs.spikes import without_spikes
 
 STRIDES = (1, 10, 100, 1000)  # a fast logger splits each step over many rows
 MANY = 20
@@ -36,7 +36,7 @@ def measure_response(current_a: Floats, voltage_v: Floats, broken: Mask) -> Resp
     if len(rows) < len(voltage_v):
         current_a, voltage_v, broken = current_a[rows], voltage_v[rows], broken[rows]
 
-    current_a, voltage_v = (median_filter(x, 3) for x in (current_a, voltage_v))  # lone spikes
+    current_a, voltage_v = without_spikes(current_a), without_spikes(voltage_v)
     load_a = min(np.abs(current_a).max(), 20 * np.abs(current_a).mean())
     breaks = np.cumsum(broken, dtype=np.int32)
     found = []

@@ -1,0 +1,13 @@
+"""Looking past readings that are wrong for one row."""
+
+import numpy as np
+
+from cellgauge.arrays import Floats
+
+
+def without_spikes(values: Floats) -> Floats:
+    """The median of each row and its two neighbours. SciPy's takes longer to import than to run."""
+    before, here, after = values[:-2], values[1:-1], values[2:]
+    smooth = values.copy()
+    np.clip(here, np.minimum(before, after), np.maximum(before, after), out=smooth[1:-1])
+    return smooth
