@@ -66,7 +66,9 @@ def _arguments(name, function):
 
 
 def command_line():
-    for name, command in typer.main.get_command(app).commands.items():
+    program = typer.main.get_command(app)
+    yield from (f"cellgauge {flag}" for parameter in program.params for flag in parameter.opts)
+    for name, command in program.commands.items():
         yield f"cellgauge {name}"
         for parameter in command.params:
             flags = [*parameter.opts, *parameter.secondary_opts]
