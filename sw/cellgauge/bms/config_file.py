@@ -15,7 +15,10 @@ def load_config(path: str | Path, **overrides: Any) -> Config:
     """Read a monitor's file, whose paths count from its folder. `overrides` replace top keys."""
     path = Path(path)
     if not path.is_file():
-        raise InputError(f"{path} is not a file; the folder examples has some to start from")
+        raise InputError(
+            f"{path} is not a file; cellgauge's source has some to start from in examples/, and"
+            " docs/monitor.md describes them"
+        )
     text = read_small_text(path)
     content = parse_toml(text, path, "monitor", VERSION)
     try:
