@@ -53,10 +53,9 @@ def block_ram(m: Module, name: str, shape: Any, depth: int, init: Iterable[int] 
 def read_ram(m: Module, name: str, memory: Memory, address: Any) -> Any:
     """The word at `address`, one clock later. Register it again before any logic.
 
-    Give that second register no reset or enable, or a placer may find no room for it near the RAM.
-
-    The first is ours and not the port's, so that it starts at zero in every simulator, and so
-    that synthesis adds no logic for a collision with a write.
+    This register is ours and not the port's, so that it starts at zero in every simulator, and so
+    that synthesis adds no logic for a collision with a write. Give the next no reset or enable, or
+    a placer may find no room for it near the RAM.
     """
     port = memory.read_port(domain="comb")
     m.d.comb += port.addr.eq(address)

@@ -30,7 +30,7 @@ def firmware():
 def test_a_missing_compiler_is_named_with_its_cure(cli, monkeypatch):
     monkeypatch.setattr(compiler, "find_spec", lambda name: None)
     code, _, err = cli("example", "--rows", 2)
-    assert code and "pip install 'cellgauge[example]'" in err
+    assert code and "pip install pythondata-cpu-vexriscv ziglang" in err
 
 
 @pytest.mark.parametrize(

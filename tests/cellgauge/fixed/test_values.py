@@ -15,6 +15,7 @@ from cellgauge.fixed import (
     where,
 )
 from cellgauge.fixed.evaluate import Memories, evaluate
+from cellgauge.fixed.ops import SOURCES
 
 X, Y, OUT = Format(4), Format(0.25), Format(16)
 LAYOUT = Layout({"x": X, "y": Y, "out": OUT})
@@ -68,7 +69,7 @@ def test_repeated_and_unused_work_costs_nothing():
         _ = cell.x * cell.x + 1
         cell.out = (cell.x * cell.y).to(OUT) + 4 * (cell.x * cell.y).to(OUT).scaled(1 / 4)
 
-    assert len(record(step, LAYOUT).operations) == 2
+    assert sum(node.op not in SOURCES for node in record(step, LAYOUT).nodes) == 2
 
 
 def test_mistakes_are_refused_while_recording():

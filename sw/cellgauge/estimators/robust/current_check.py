@@ -7,16 +7,7 @@ goes on seeing the load when the current sensor sticks or dies.
 from cellgauge import error_model as errors
 from cellgauge.estimators.common import VOLT_SQUARED, Sample
 from cellgauge.estimators.formats import C_RATE, RATIO, SECOND, SHARE, VOLT
-from cellgauge.fixed import (
-    Condition,
-    Divisor,
-    Scope,
-    Value,
-    constant,
-    maximum,
-    minimum,
-    where,
-)
+from cellgauge.fixed import Condition, Divisor, Scope, Value, constant, maximum, minimum, where
 
 
 def start(cell: Scope, sample: Sample) -> None:

@@ -15,6 +15,7 @@ OFFSET = Format(0.25)  # a C-rate
 GAIN = Format(2)  # on the counted charge: the capacity as told, over the true one
 FACTOR = Format(4)  # on the resistances
 BIAS = Format(8)  # in its own sigmas
+PART = Format(1)  # a share that saturates at one
 SOC_VARIANCE = Format(SPREADS["soc"] ** 2)
 
 LAYOUT = (
